@@ -1,0 +1,33 @@
+# Every target sets up what it needs. `make env TORCH=cpu` takes the small CPU build of torch.
+RANKS ?= 2
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo test lint env constraints clean
+
+demo: env
+	$(BIN)/mpirun -n $(RANKS) $(BIN)/python demos/cooks.py
+
+test: lint
+	@bash scripts/system-packages.sh test
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: env
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+env: .venv/.installed
+	@bash scripts/system-packages.sh run
+
+.venv/.installed: pyproject.toml constraints.txt scripts/environment.sh
+	TORCH=$(TORCH) bash scripts/environment.sh
+	@touch $@
+
+constraints: env
+	.tools/bin/uv pip compile pyproject.toml --extra dolfinx --group dev --python $(BIN)/python \
+		--no-header --no-annotate --quiet -o constraints.txt
+
+clean:
+	rm -rf .venv .tools dist

@@ -1,0 +1,46 @@
+"""Multiscale plasticity: FE² with FFT cells in DOLFINx, and surrogates trained from them."""
+
+from importlib import import_module
+from typing import Any
+
+from fe2x.runtime import threads
+
+__version__ = "0.1.0"
+
+# The public API. Each name is imported on first use, so that `import fe2x` is instant and
+# needs neither DOLFINx nor torch.
+_HOMES = {
+    "ConvergenceError": "errors",
+    "InputError": "errors",
+    "Hypothesis": "materials.hypothesis",
+    "Material": "materials.protocol",
+    "Response": "materials.protocol",
+    "Elastic": "materials.laws",
+    "J2": "materials.laws",
+    "DruckerPrager": "materials.laws",
+    "Cell": "rve.cell",
+    "drive": "materials.driver",
+    "load_material": "workflows.loading",
+    "load_case": "workflows.analysis",
+    "run": "workflows.analysis",
+    "GaussPoints": "structure.gauss_points",
+    "compare": "workflows.comparison",
+    "sample": "workflows.training",
+    "train": "workflows.training",
+    "verify": "workflows.verification",
+    "refine": "workflows.refinement",
+    "export": "workflows.exporting",
+}
+__all__ = sorted(_HOMES)
+
+threads.share_cores()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fe2x' has no attribute {name!r}")
+    return getattr(import_module(f"fe2x.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

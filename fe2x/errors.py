@@ -1,0 +1,41 @@
+"""The errors that fe2x reports to its users, and help with wording them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class Fe2xError(Exception):
+    """A fault that the user can act on. Commands print its message and no traceback."""
+
+    exit_status = 1
+
+
+class InputError(Fe2xError, ValueError):
+    """A file, name or value cannot be used. The message gives the place and the cause."""
+
+    exit_status = 2
+
+
+class ConvergenceError(Fe2xError, RuntimeError):
+    """A solver did not reach its tolerance."""
+
+    exit_status = 3
+
+
+class PointError(ConvergenceError):
+    """A material has no answer at one point of a batch. `point` is its index in that batch."""
+
+    def __init__(self, point: int, cause: str) -> None:
+        super().__init__(point, cause)
+        self.point = point
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"point {self.point}: {self.cause}"
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Return ` Did you mean "…"?` for the choice nearest to `word`, or "" if none is near."""
+    spellings = {choice.lower(): choice for choice in choices}
+    near = get_close_matches(word.lower(), spellings, n=1)
+    return f' Did you mean "{spellings[near[0]]}"?' if near else ""

@@ -1,0 +1,73 @@
+"""The one place where users' text files are decoded, and the paths in them resolved."""
+
+import codecs
+from pathlib import Path
+
+from fe2x.errors import InputError, suggest
+
+MAX_TEXT_BYTES = 256 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_file(path: Path, max_bytes: int) -> None:
+    """Refuse a file that is missing or too large, before anything is read."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, but a file is needed.")
+    if not path.exists():
+        beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise InputError(f"{path}: no such file.{suggest(path.name, beside)}")
+    if (size := path.stat().st_size) > max_bytes:
+        raise InputError(
+            f"{path}: is {size / 2**20:,.0f} MiB, beyond the limit of {max_bytes / 2**20:,.0f} MiB."
+        )
+
+
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """Read UTF-8, UTF-16, UTF-32 or Windows-1252 text with any line ends."""
+    check_file(path, max_bytes)
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def resolve(written: str, origin: Path) -> Path:
+    """The file that `written` names inside the file `origin`, as Windows would also find it."""
+    given = Path(written.strip().replace("\\", "/")).expanduser()
+    path = origin.parent / given
+    if path.exists():
+        return path
+    found = Path(given.anchor) if given.is_absolute() else origin.parent
+    for part in given.parts[given.is_absolute() :]:
+        if not (found / part).exists() and found.is_dir():
+            alike = [p.name for p in found.iterdir() if p.name.lower() == part.lower()]
+            part = alike[0] if len(alike) == 1 else part
+        found = found / part
+    return found if found.exists() else path
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark shows as a zero in every other byte.
+    head = data[:512]
+    if head[1::2].count(0) > len(head) / 3:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) / 3:
+        return "utf-16-be"
+    return "utf-8"

@@ -1,0 +1,1 @@
+"""The process: its ranks, threads, caches and progress display."""

@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# Installs the system packages that are missing, or prints the command that does.
+#   run:  a C compiler for the finite element forms, and the libraries that gmsh's wheel links to
+#   test: also the compilers and the reference solver that the tests use
+set -euo pipefail
+
+missing=()
+libraries=$(PATH="$PATH:/sbin:/usr/sbin" ldconfig -p 2>/dev/null || true)
+library() { [[ $libraries == *"$1"* ]] || missing+=("$2"); }
+program() { command -v "$1" >/dev/null || missing+=("$2"); }
+
+program gcc gcc
+[ -e /usr/include/stdlib.h ] || missing+=(libc6-dev)
+library libGLU.so.1 libglu1-mesa
+library libGL.so.1 libgl1
+library libXft.so.2 libxft2
+library libXcursor.so.1 libxcursor1
+library libXinerama.so.1 libxinerama1
+library libgomp.so.1 libgomp1
+if [ "${1:-run}" = test ]; then
+    program g++ g++
+    program gfortran gfortran
+    program ccx calculix-ccx
+fi
+[ ${#missing[@]} -eq 0 ] && exit 0
+
+if [ "$(id -u)" -eq 0 ]; then
+    as_root=()
+elif sudo -n true 2>/dev/null; then
+    as_root=(sudo)
+fi
+if ! command -v apt-get >/dev/null || ! declare -p as_root &>/dev/null; then
+    echo "fe2x needs these system packages (Debian names). Install them and run make again:" >&2
+    echo "    sudo apt-get install ${missing[*]}" >&2
+    exit 1
+fi
+"${as_root[@]}" apt-get update -qq
+"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y -qq --no-install-recommends "${missing[@]}"
