@@ -1,0 +1,1 @@
+"""The material protocol, the closed-form laws and the point driver."""

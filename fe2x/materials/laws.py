@@ -1,0 +1,109 @@
+"""The closed-form materials. Each serves in a structure and as a phase of a cell."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fe2x.errors import InputError, suggest
+from fe2x.files.schema import plain_word, validate
+from fe2x.files.stored import Record
+from fe2x.materials import parameters as schemas
+from fe2x.materials.base import BaseMaterial, Hints, Trial
+from fe2x.materials.hypothesis import Hypothesis
+from fe2x.materials.protocol import Array, State
+from fe2x.materials.return_map import KIND, constants, state_rows, step_points
+from fe2x.materials.voigt import isotropic_stiffness
+
+
+class Law(BaseMaterial):
+    """An isotropic law. Its keyword arguments are the keys of its material file."""
+
+    symmetric = True
+    _schema: ClassVar[type[schemas.Parameters]]
+
+    def __init__(self, *, hypothesis: Hypothesis | str = "plane_stress", **parameters: Any) -> None:
+        self.hypothesis = Hypothesis(hypothesis)
+        self.parameters = validate(self._schema, parameters, type(self).__name__)
+        self.name = self.parameters.model
+        self._constants = constants(self.parameters)
+
+    def elastic_stiffness(self) -> Array:
+        return isotropic_stiffness(self.parameters.young, self.parameters.poisson, self.hypothesis)
+
+    def initial_state(self, points: int) -> State:
+        # The strain of the last step, then the rows of the return map.
+        rows = state_rows(self.parameters, self.hypothesis)
+        return np.zeros((points, self.hypothesis.size + rows))
+
+    def respond(self, strain: Array, state: State, hints: Hints) -> Trial:
+        n = self.hypothesis.size
+        old = np.ascontiguousarray(state[:, n:].T)
+        new = np.empty_like(old)
+        tangent = np.empty((len(strain), n, n))
+        increment = np.ascontiguousarray((strain - state[:, :n]).T)
+        kind = KIND[self.hypothesis]
+        step_points(kind, self._constants, increment, old, new, tangent, 0, len(strain))
+        plane_strain = self.hypothesis is Hypothesis.PLANE_STRAIN
+        return Trial(
+            new[:n].T.copy(),
+            tangent,
+            new[n + plane_strain],
+            np.hstack([strain, new.T]),
+            szz=new[n] if plane_strain else None,
+        )
+
+    def record(self) -> Record:
+        facts = self.parameters.model_dump(mode="json", exclude_defaults=True)
+        return Record({**facts, "model": self.parameters.model, "hypothesis": self.hypothesis})
+
+
+class Elastic(Law):
+    """Isotropic linear elasticity: `Elastic(young=70e3, poisson=0.33)`.
+
+    Like the other laws it takes `hypothesis`: "plane_stress" (default), "plane_strain" or "3d".
+    """
+
+    _schema = schemas.ElasticParameters
+
+
+class J2(Law):
+    """Von Mises plasticity: `J2(young=70e3, poisson=0.33, yield_stress=200, hardening=700)`.
+
+    `hardening` is the slope of the yield stress over the equivalent plastic strain. Also:
+    `saturation_stress` with `saturation_rate` (Voce), `hardening_table` (rows of plastic strain
+    and yield stress) and `kinematic_hardening` (Prager's linear rule).
+    """
+
+    _schema = schemas.J2Parameters
+
+
+class DruckerPrager(Law):
+    """Plasticity that differs in tension and compression, with associated flow.
+
+    It takes J2's isotropic hardening, which describes uniaxial tension, and
+    `compression_yield_stress`. Both yield stresses harden in proportion.
+    """
+
+    _schema = schemas.DruckerPragerParameters
+
+
+LAWS: dict[str, type[Law]] = {"elastic": Elastic, "j2": J2, "drucker_prager": DruckerPrager}
+
+
+def law_from_table(
+    table: Mapping[str, Any], hypothesis: Hypothesis, source: object, place: str = ""
+) -> Law:
+    """The law that a table with a `model` key describes, at the dotted `place` of `source`."""
+    model = next((value for key, value in table.items() if plain_word(key) == "model"), None)
+    key = f"{place}.model" if place else "model"
+    if model is None:
+        raise InputError(f"{source}: {key} is missing. Laws: {', '.join(LAWS)}.")
+    if not isinstance(model, str) or plain_word(model) not in LAWS:
+        raise InputError(
+            f'{source}: {key} = "{model}" is not a law.{suggest(str(model), LAWS)} '
+            f"Laws: {', '.join(LAWS)}."
+        )
+    law = LAWS[plain_word(model)]
+    checked = validate(law._schema, table, source, place)
+    return law(hypothesis=hypothesis, **checked.model_dump())

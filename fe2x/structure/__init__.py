@@ -1,0 +1,1 @@
+"""The structural solver, on DOLFINx and PETSc."""

@@ -1,0 +1,1 @@
+"""Sampling, training, storing and exporting the surrogates of a cell."""

@@ -1,0 +1,1 @@
+"""Whole jobs that join materials, cells, surrogates and structures."""

@@ -1,0 +1,9 @@
+import os
+
+from hypothesis import settings
+
+# Tests run side by side and start ranks of their own, so each process keeps to one thread.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
