@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from fe2x.errors import InputError, suggest
+
 type Shape = Literal["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 
 
@@ -19,6 +21,9 @@ class Group:
         facets: (count, corners), the corner nodes of its edges (faces, in 3D). A file's bare node
             set gets the boundary facets whose nodes it holds. Empty for a region or a point.
         cells: its elements. Empty unless it is a region.
+
+    Where a file gives one name to a region and to edges or nodes, `cells` is the region, and
+    `nodes` and `facets` are the others.
     """
 
     nodes: NDArray[np.int64]
@@ -57,3 +62,31 @@ class MeshData:
     def dimension(self) -> int:
         """2 or 3."""
         return self.points.shape[1]
+
+    def group(self, name: str, place: str) -> Group:
+        """The group `name`, in any letter case. `place` is like `plate.toml: supports[1].on`."""
+        folded = name.strip().casefold()
+        alike = [known for known in self.groups if known.casefold() == folded]
+        given = f'{place} = "{name}"'
+        if name not in self.groups and len(alike) > 1:
+            raise InputError(
+                f"{given} could be {' or '.join(alike)} in {self.source}. Match its letter case."
+            )
+        if not alike and name not in self.groups:
+            raise InputError(
+                f"{given} is not a group of {self.source}.{suggest(name, self.groups)}\n"
+                f"{self._list_groups()}"
+            )
+        group = self.groups[name if name in self.groups else alike[0]]
+        if not len(group.nodes):
+            raise InputError(
+                f"{given} is an empty group of {self.source}: it holds no node of any element."
+            )
+        return group
+
+    def _list_groups(self, most: int = 40) -> str:
+        if not self.groups:
+            return "It has no groups: name them in the mesh, or select by coordinates."
+        names = sorted(self.groups, key=str.casefold)
+        rest = f" and {len(names) - most} more" if len(names) > most else ""
+        return f"Its groups: {', '.join(names[:most])}{rest}."

@@ -1,0 +1,159 @@
+"""gmsh's geometry scripts (.geo) and meshes (.msh)."""
+
+import json
+import re
+import subprocess
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from fe2x.errors import InputError, suggest
+from fe2x.files.text import read_text
+from fe2x.structure.mesh.draft import Block, Draft, positions, unsupported
+from fe2x.structure.mesh.shapes import SHAPES
+
+MAX_GMSH_SECONDS = 600
+MAX_CURVE_ELEMENTS = 200_000
+
+_ENTITIES = ("point", "curve", "surface", "volume")
+
+
+def read_geo(path: Path, parameters: Mapping[str, float]) -> Draft:
+    """Mesh a geometry in its own dimension, with the options that it sets."""
+    text = read_text(path)
+    words = set(re.findall(r"\w+", text))
+    for name in parameters:
+        if name not in words and "Include" not in words:
+            raise InputError(f'{path}: has no constant "{name}".{suggest(name, words)}')
+    request = {
+        "geometry": True,
+        "by_element": False,
+        "parameters": {name: float(value) for name, value in parameters.items()},
+        "most_edges": MAX_CURVE_ELEMENTS,
+    }
+    with TemporaryDirectory(prefix="fe2x-") as scratch:
+        opened = path.absolute()
+        if path.read_bytes().replace(b"\r\n", b"\n") != text.encode():
+            opened = _plain_copy(path, text, Path(scratch))
+        blocks, arrays = _run_gmsh(path, opened, Path(scratch), request)
+    return _draft(path, blocks, arrays, only_groups=True)
+
+
+def read_msh(path: Path) -> Draft:
+    """Read version 2 or 4, text or binary."""
+    with TemporaryDirectory(prefix="fe2x-") as scratch:
+        # Under another name gmsh finds no script (NAME.opt) beside the file to run.
+        opened = Path(scratch, "mesh.msh")
+        with path.open("rb") as file:
+            head = file.read(4096)
+        if re.match(rb"\$MeshFormat\s+\S+ 1 ", head):
+            opened.symlink_to(path.absolute())
+        else:
+            text = read_text(path, max_bytes=path.stat().st_size).lstrip()
+            opened.write_text(text + "\n", encoding="utf-8")
+            head = text[:4096].encode()
+        # gmsh would run any other content as a script.
+        version = re.match(rb"(?:\$Comments.*?\$EndComments\s+)?\$MeshFormat\s+(\d)", head, re.S)
+        if not version:
+            raise InputError(f"{path}: is not a gmsh mesh: it does not start with $MeshFormat.")
+        _check_end(path, opened)
+        request = {"geometry": False, "by_element": version[1] == b"2"}
+        blocks, arrays = _run_gmsh(path, opened, Path(scratch), request)
+    return _draft(path, blocks, arrays, only_groups=False)
+
+
+def _check_end(path: Path, opened: Path) -> None:
+    with opened.open("rb") as file:
+        file.seek(max(0, opened.stat().st_size - 256))
+        if not re.search(rb"\$End\w+\s*$", file.read()):
+            raise InputError(f"{path}: is cut short: its last section has no $End line.")
+
+
+def _plain_copy(path: Path, text: str, scratch: Path) -> Path:
+    """A UTF-8 copy, the only encoding that gmsh reads, which finds the files beside the first."""
+    folder = scratch / "copy"
+    folder.mkdir()
+    for neighbour in path.absolute().parent.iterdir():
+        if neighbour.name != path.name:
+            (folder / neighbour.name).symlink_to(neighbour)
+    (folder / path.name).write_text(text + "\n", encoding="utf-8")
+    return folder / path.name
+
+
+def _run_gmsh(
+    path: Path, opened: Path, scratch: Path, request: Mapping[str, Any]
+) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    script = Path(__file__).with_name("gmsh_process.py")
+    try:
+        process = subprocess.run(
+            [sys.executable, "-P", script, opened, scratch, json.dumps(request)],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=MAX_GMSH_SECONDS,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"{path}: gmsh did not finish in {MAX_GMSH_SECONDS} s. Use a coarser mesh, or mesh it "
+            "in gmsh and give the .msh file."
+        ) from None
+    if not (scratch / "answer.json").exists():
+        said = process.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        cause = said or "the file is damaged, or has an Exit command"
+        raise InputError(f"{path}: gmsh stopped before it had a mesh: {cause}.")
+    answer = json.loads((scratch / "answer.json").read_text())
+    if "error" in answer:
+        cause = answer["error"].replace(f"'{opened}', ", "").replace(str(opened), path.name)
+        raise InputError(f"{path}: gmsh cannot use it: {cause.rstrip('.')}.")
+    with np.load(scratch / "arrays.npz") as arrays:
+        return answer["blocks"], dict(arrays)
+
+
+def _draft(
+    path: Path, blocks: list[dict[str, Any]], arrays: Mapping[str, Any], only_groups: bool
+) -> Draft:
+    draft = Draft(path.name, arrays["points"].reshape(-1, 3))
+    tags = arrays["tags"].astype(np.int64)
+    top = max([2, *(block["dimension"] for block in blocks)])
+    only_groups &= any(block["groups"] for block in blocks if block["dimension"] == top)
+    names = _group_names(draft, blocks, top)
+    count = 0
+    for index, block in enumerate(blocks):
+        nodes = positions(tags, arrays[f"nodes{index}"].astype(np.int64))
+        parts = [draft.part(names[name, block["dimension"]]) for name in block["groups"]]
+        if block["dimension"] < top:
+            for part in parts:
+                if block["dimension"] == top - 1:
+                    part.facets.append(nodes[:, : block["corners"]])
+                else:
+                    part.points.append(nodes)
+        elif only_groups and not parts:
+            draft.notes.append(f"a {_ENTITIES[top]} in no physical group is left out, as in gmsh.")
+        else:
+            shape = block["kind"].split()[0].lower()
+            if shape not in SHAPES or nodes.shape[1] not in SHAPES[shape].names:
+                raise unsupported(path, f'"{block["kind"]}"')
+            keys = count + np.arange(len(nodes))
+            count += len(nodes)
+            draft.blocks.append(Block(shape, nodes, arrays[f"labels{index}"].astype(int), keys))
+            for part in parts:
+                part.cells.append(keys)
+    return draft
+
+
+def _group_names(
+    draft: Draft, blocks: list[dict[str, Any]], top: int
+) -> dict[tuple[str, int], str]:
+    """Each dimension has its own numbers, so a point group and a curve group may share one."""
+    groups = {(name, block["dimension"]) for block in blocks for name in block["groups"]}
+    names = {}
+    for name, dimension in sorted(groups):
+        names[name, dimension] = name
+        if any((name, higher) in groups for higher in range(dimension + 1, top)):
+            names[name, dimension] = renamed = f"{_ENTITIES[dimension]} {name}"
+            draft.notes.append(f'several groups are called "{name}"; one is now "{renamed}".')
+    return names

@@ -1,0 +1,52 @@
+"""From the parts that a file names to groups of nodes, facets and elements."""
+
+import numpy as np
+
+from fe2x.structure.mesh.data import Group
+from fe2x.structure.mesh.draft import Block, Part, joined
+from fe2x.structure.mesh.shapes import SHAPES, Indices, row_numbers
+
+
+class Grouper:
+    """Makes groups on a finished block. Nodes from `given` on were added by the reader."""
+
+    def __init__(self, block: Block, given: int) -> None:
+        reference = SHAPES[block.shape]
+        local = reference.facet_nodes(block.cells.shape[1])
+        facets = block.cells[:, local].reshape(-1, local.shape[1])
+        self._block = block
+        self._given = given
+        self._corners = len(reference.facets[0])
+        numbers, first = row_numbers(facets[:, : self._corners])
+        self._facets = facets[first]
+        self._boundary = self._facets[np.bincount(numbers) == 1]
+        self.used = np.unique(block.cells)
+
+    def group(self, part: Part) -> Group:
+        """The part's group, with nodes numbered by their place in `used`."""
+        cells = np.flatnonzero(np.isin(self._block.keys, joined(part.cells)))
+        of_cells = np.unique(self._block.cells[cells])
+        listed = np.intersect1d(joined(part.nodes), self.used)
+        if np.array_equal(listed, of_cells[of_cells < self._given]):
+            listed = listed[:0]  # they only repeat the region
+        facets = np.vstack([self._matching(part.facets), self._spanned(listed)])
+        facets = facets[row_numbers(facets)[1]]
+        nodes = np.intersect1d(joined([*part.points, listed, facets]), self.used)
+        return Group(
+            np.searchsorted(self.used, nodes if len(nodes) else of_cells),
+            np.searchsorted(self.used, facets[:, : self._corners]),
+            cells,
+        )
+
+    def _matching(self, listed: list[Indices]) -> Indices:
+        """The mesh's facets, with all their nodes, that have the listed corners."""
+        listed = [rows for rows in listed if rows.shape[1] == self._corners]
+        if not listed:
+            return self._facets[:0]
+        near = self._facets[np.isin(self._facets[:, 0], joined(listed))]
+        numbers, _ = row_numbers(np.vstack([near[:, : self._corners], *listed]))
+        return near[np.isin(numbers[: len(near)], numbers[len(near) :])]
+
+    def _spanned(self, nodes: Indices) -> Indices:
+        held = np.isin(self._boundary, nodes) | (self._boundary >= self._given)
+        return self._boundary[held.all(axis=1)]
