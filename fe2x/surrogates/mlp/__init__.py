@@ -1,0 +1,1 @@
+"""The return-mapping MLP of Daneshyar, Herrmann and Kollmannsberger."""

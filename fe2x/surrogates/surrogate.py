@@ -1,0 +1,110 @@
+"""What every surrogate is: a material that knows where it came from and how good it is."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from fe2x.errors import InputError
+from fe2x.files.stored import Record, write_record
+from fe2x.materials.base import BaseMaterial
+from fe2x.materials.hypothesis import Hypothesis
+
+VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """How a surrogate was made.
+
+    Attributes:
+        source, source_name: the `record()` and the name of the material that it stands for.
+        settings: the options of sampling and training, as values that JSON holds.
+        training_range: the largest values met in training, by name, such as "peeq".
+        errors: relative errors on data that training did not see, by name, such as "stress".
+        sampling_seconds, training_seconds: wall times.
+        core_seconds: the processor time of both together.
+    """
+
+    source: Record
+    source_name: str
+    settings: Mapping[str, Any]
+    training_range: Mapping[str, float]
+    errors: Mapping[str, float]
+    sampling_seconds: float
+    training_seconds: float
+    core_seconds: float
+
+    def record(self) -> Record:
+        """These facts, with the source nested in them."""
+        names = [part.name for part in fields(self) if part.name != "source"]
+        return Record({name: getattr(self, name) for name in names}).holding("source", self.source)
+
+    @classmethod
+    def from_record(cls, record: Record) -> Self:
+        """The inverse of `record`."""
+        facts = record.facts
+        return cls(
+            source=record.part("source"),
+            source_name=str(facts["source_name"]),
+            settings=dict(facts["settings"]),
+            training_range={key: float(size) for key, size in facts["training_range"].items()},
+            errors={key: float(size) for key, size in facts["errors"].items()},
+            sampling_seconds=float(facts["sampling_seconds"]),
+            training_seconds=float(facts["training_seconds"]),
+            core_seconds=float(facts["core_seconds"]),
+        )
+
+
+class Surrogate(BaseMaterial):
+    """The base of the trained materials. A kind adds `parameters` and `from_parameters`."""
+
+    #: What `--kind` calls it, and the `model` of its record.
+    kind: ClassVar[str]
+
+    def __init__(self, hypothesis: Hypothesis, provenance: Provenance) -> None:
+        self.hypothesis = hypothesis
+        self.provenance = provenance
+        self.name = f"{provenance.source_name}-{self.kind}"
+
+    @property
+    def errors(self) -> Mapping[str, float]:
+        """The relative errors that training measured on unseen data."""
+        return self.provenance.errors
+
+    @abstractmethod
+    def parameters(self) -> Record:
+        """All that `respond` needs."""
+
+    @classmethod
+    @abstractmethod
+    def from_parameters(
+        cls, parameters: Record, hypothesis: Hypothesis, provenance: Provenance
+    ) -> Self:
+        """The inverse of `parameters`. Read them with `checks.finite_array`, which validates."""
+
+    def record(self) -> Record:
+        head = self.provenance.record()
+        facts = {"model": self.kind, "hypothesis": self.hypothesis, **head.facts}
+        return Record(facts, head.arrays).holding("parameters", self.parameters())
+
+    @classmethod
+    def from_record(cls, record: Record) -> Self:
+        """The inverse of `record`."""
+        hypothesis = Hypothesis(record.facts["hypothesis"])
+        provenance = Provenance.from_record(record)
+        return cls.from_parameters(record.part("parameters"), hypothesis, provenance)
+
+    def under(self, hypothesis: Hypothesis) -> Self:
+        """This surrogate for use under `hypothesis`; InputError if it cannot serve there."""
+        if hypothesis is not self.hypothesis:
+            raise InputError(
+                f"{self.name}: was trained in {self.hypothesis}, and cannot serve in {hypothesis}. "
+                f"Train one from a material in {hypothesis}."
+            )
+        return self
+
+    def save(self, path: str | Path) -> None:
+        """Write the surrogate atomically, as one safetensors file."""
+        write_record(Path(path), "surrogate", VERSION, self.record())
