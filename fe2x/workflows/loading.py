@@ -1,0 +1,167 @@
+"""From a library name, a material file or a surrogate file to a material."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fe2x import library
+from fe2x.errors import InputError, suggest
+from fe2x.files.schema import plain_word
+from fe2x.files.stored import Record, is_stored, stored_kind
+from fe2x.files.text import check_file, resolve
+from fe2x.files.toml import MAX_TOML_BYTES, read_toml
+from fe2x.materials.base import BaseMaterial, adopt
+from fe2x.materials.hypothesis import Hypothesis
+from fe2x.materials.laws import LAWS, law_from_table
+from fe2x.materials.linear import ElasticPart
+from fe2x.materials.protocol import Material
+
+type Source = str | PathLike[str]
+
+_MODELS = (*LAWS, "rve", "umat")
+
+
+def load_material(source: Source, *, hypothesis: Hypothesis | str | None = None) -> BaseMaterial:
+    """Load a material by its library name, or from a material file or a surrogate file.
+
+    `hypothesis` ("plane_stress", "plane_strain" or "3d") replaces the default of a file that
+    states none. One that contradicts the file is an InputError.
+    """
+    return _load(source, hypothesis, dimension=2)
+
+
+def material_for(
+    source: Source | Material, dimension: int, hypothesis: Hypothesis | str | None = None
+) -> BaseMaterial:
+    """A material for work in `dimension`, which a law file that states no hypothesis follows."""
+    if isinstance(source, str | PathLike):
+        material = _load(source, hypothesis, dimension)
+    else:
+        material = adopt(source)
+        _agreed(material.hypothesis, hypothesis, material.name)
+    if material.hypothesis.dimension != dimension:
+        raise InputError(
+            f"{material.name}: is a {material.hypothesis} material, but a {dimension}D one is "
+            "needed here."
+        )
+    return material
+
+
+def material_from_record(record: Record) -> BaseMaterial:
+    """The inverse of `record()`, for laws and cells."""
+    facts = dict(record.facts)
+    model = facts.get("model")
+    if model == "rve":
+        from fe2x.rve.cell import Cell
+
+        return Cell.from_record(record)
+    if model == "elastic_part":
+        return ElasticPart(material_from_record(record.part("of")))
+    if model in LAWS:
+        hypothesis = Hypothesis(facts.pop("hypothesis"))
+        return law_from_table(facts, hypothesis, "the recorded material")
+    raise InputError(
+        f'the material "{model}" cannot be rebuilt from its record; only laws and cells can.'
+    )
+
+
+def find_material(written: Source, origin: Path | None = None) -> Path:
+    """The file that `written` names inside the file `origin`, or on the command line if None.
+
+    A bare library name always means the library; write ./foam for a file of that name.
+    """
+    named = library.materials()
+    word = str(written).strip()
+    if isinstance(written, str) and word.lower() in named:
+        return named[word.lower()]
+    path = resolve(word, origin or Path("here"))
+    if path.is_file():
+        return path
+    if word.lower() in named:
+        return named[word.lower()]
+    if path.suffix or len(Path(word).parts) > 1:
+        check_file(path, MAX_TOML_BYTES)
+    if path.exists() and not path.is_dir():
+        return path
+    beside = [p.name for end in ("toml", "safetensors") for p in path.parent.glob(f"*.{end}")]
+    where = f"{origin}: material " if origin else ""
+    raise InputError(
+        f'{where}"{word}" is neither a file nor in the library.{suggest(word, [*named, *beside])}\n'
+        f"The library's materials: {', '.join(named)}."
+    )
+
+
+def _load(source: Source, asked: Hypothesis | str | None, dimension: int) -> BaseMaterial:
+    path = find_material(source)
+    material = _surrogate(path) if is_stored(path) else _described(path, asked, dimension)
+    _agreed(material.hypothesis, asked, path)
+    material.name = path.stem
+    return material
+
+
+def _surrogate(path: Path) -> BaseMaterial:
+    if (kind := stored_kind(path)) != "surrogate":
+        raise InputError(f"{path}: holds a {kind}, but a material or a surrogate is needed here.")
+    from fe2x.surrogates.storage import load_surrogate
+
+    return load_surrogate(path)
+
+
+def _described(path: Path, asked: Hypothesis | str | None, dimension: int) -> BaseMaterial:
+    table = _material_table(path)
+    stated = _take(table, "hypothesis", path)
+    try:
+        stated = None if stated is None else Hypothesis(stated)
+    except InputError as error:
+        raise InputError(f"{path}: hypothesis = {error}") from None
+    hypothesis = _agreed(stated, asked, path)
+    table["model"] = model = _model(table, path)
+    if model == "rve":
+        from fe2x.rve.description import cell_from_table
+
+        return cell_from_table(table, hypothesis, path)
+    hypothesis = hypothesis or Hypothesis("3d" if dimension == 3 else "plane_stress")
+    if model == "umat":
+        from fe2x.materials.umat import umat_from_table
+
+        return umat_from_table(table, hypothesis, path)
+    return law_from_table(table, hypothesis, path)
+
+
+def _material_table(path: Path) -> dict[str, Any]:
+    return read_toml(path)
+
+
+def _model(table: dict[str, Any], path: Path) -> str:
+    models = f"Models: {', '.join(_MODELS)}."
+    keys = [plain_word(key) for key in table]
+    written = _take(table, "model", path)
+    if written is None and "mesh" in keys:
+        raise InputError(f"{path}: is a case file, but a material is needed here.")
+    if written is None:
+        near = next((key for key in table if suggest(key, ["model"])), None)
+        hint = f' Is "{near}" meant to be it?' if near else ""
+        raise InputError(f"{path}: model is missing.{hint} {models}")
+    if not isinstance(written, str) or plain_word(written) not in _MODELS:
+        raise InputError(
+            f'{path}: model = "{written}" is not a model.{suggest(str(written), _MODELS)} {models}'
+        )
+    return plain_word(written)
+
+
+def _take(table: dict[str, Any], word: str, path: Path) -> Any:
+    """Remove a key, however it is spelt, and return its value or None."""
+    keys = [key for key in table if plain_word(key) == word]
+    if len(keys) > 1:
+        raise InputError(f'{path}: the key "{word}" is given twice.')
+    return table.pop(keys[0]) if keys else None
+
+
+def _agreed(
+    stated: Hypothesis | None, asked: Hypothesis | str | None, source: object
+) -> Hypothesis | None:
+    if asked is None:
+        return stated
+    if stated not in (None, Hypothesis(asked)):
+        raise InputError(f"{source}: is a {stated} material, but {Hypothesis(asked)} is asked for.")
+    return Hypothesis(asked)
