@@ -1,0 +1,168 @@
+"""Tables of numbers with named columns, read as spreadsheets save them and written as plain CSV."""
+
+import csv
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fe2x.errors import InputError
+from fe2x.files.atomic import replacing
+from fe2x.files.text import read_text
+
+# In this order, because a comma may also be a decimal mark, and a space may pad any of them.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_TITLE_LINES = 100
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+# Either a decimal fraction or a whole number with its thousands marked.
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A table: `values` is (rows, columns), NaN where a cell is empty; `lines` numbers the rows."""
+
+    source: str
+    names: tuple[str, ...]
+    values: NDArray[np.float64]
+    lines: NDArray[np.int64] | None
+
+    def place(self, row: int) -> str:
+        """Name a row for a message."""
+        where = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        return f"{self.source}, {where}"
+
+
+def read_columns(path: Path, known: Callable[[str], bool], max_rows: int) -> Columns:
+    """Read the table whose header is the line with the most `known` names.
+
+    Titles above it, empty rows and lines that start with # are skipped.
+    """
+    text = read_text(path).translate(_PLAIN)
+    if text.count("\n") > max_rows + _TITLE_LINES:
+        raise InputError(f"{path}: has more than the limit of {max_rows:,} rows.")
+    lines = text.split("\n")
+    start, separator, names = _header(lines, known, path)
+    numbers, values, marks = [], [], _DecimalMarks(path, separator)
+    for number, cells in _rows(lines, start + 1, separator, path):
+        if cells[: len(names)] == names:  # files joined end to end repeat their header
+            continue
+        if len(cells) < len(names) or any(cells[len(names) :]):
+            raise _ragged(path, number, len(cells), len(names), separator)
+        if any(cell and not name for name, cell in zip(names[1:], cells[1:], strict=False)):
+            raise InputError(f"{path}, line {number}: has a value in a column without a name.")
+        numbers.append(number)
+        values.append([marks.read(c, n, number) for n, c in zip(names, cells, strict=False) if n])
+    if not values:
+        raise InputError(f"{path}: has no rows below its header.")
+    marks.check()
+    return Columns(str(path), tuple(filter(None, names)), np.array(values), np.array(numbers))
+
+
+def write_columns(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
+    """Write CSV atomically, with numbers that read back exactly."""
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(zip(*((values + 0).tolist() for values in columns.values()), strict=True))
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split() if separator == " " else line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def _header(
+    lines: list[str], known: Callable[[str], bool], path: Path
+) -> tuple[int, str, list[str]]:
+    """The header's index, its separator and its names. An unnamed first column is an index."""
+    best, most = None, (0, False)
+    for index, line in enumerate(lines[:_TITLE_LINES]):
+        for separator in _SEPARATORS:
+            # numpy.savetxt writes its header as a comment.
+            names = _cells(line[:4096].lstrip("# "), separator)
+            score = sum(map(known, names)), all(map(known, filter(None, names)))
+            if score[0] and (
+                score > most
+                or (score == most and best and _is_comment(lines[best[0]]) and best[0] < index)
+            ):
+                best, most = (index, separator, names), score
+    if best is None:
+        first = next((line.strip() for line in lines if line.strip()), None)
+        found = "it is empty" if first is None else f'it starts with "{first[:60]}"'
+        raise InputError(f"{path}: has no header row with known column names; {found}.")
+    while not best[2][-1]:
+        best[2].pop()
+    return best
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#")
+
+
+def _rows(
+    lines: list[str], start: int, separator: str, path: Path
+) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(islice(lines, start, None), start=start + 1):
+        try:
+            cells = _cells(line.partition("#")[0] if " #" in line else line, separator)
+        except csv.Error as error:
+            raise InputError(f"{path}, line {number}: {error}.") from None
+        if any(cells) and not _is_comment(line):
+            yield number, cells
+
+
+def _ragged(path: Path, line: int, found: int, expected: int, separator: str) -> InputError:
+    commas = found > expected and separator == ","
+    hint = " With decimal commas, separate the columns by semicolons." if commas else ""
+    return InputError(
+        f"{path}, line {line}: has {found} values, but the header has {expected} names.{hint}"
+    )
+
+
+class _DecimalMarks:
+    """Reads numbers, and refuses a file in which a mark might be grouping thousands."""
+
+    def __init__(self, path: Path, separator: str) -> None:
+        self._path, self._separator = path, separator
+        self._decimal: set[str] = set()
+        self._doubtful: dict[str, str] = {}
+
+    def read(self, cell: str, name: str, line: int) -> float:
+        if not cell:
+            return math.nan
+        plain = cell.replace(",", ".").replace("d", "e").replace("D", "e")
+        if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(plain)):
+            hint = " Give a plain fraction: 0.01 for 1 %." if "%" in cell else ""
+            raise InputError(
+                f'{self._path}, line {line}: {name} = "{cell[:40]}" is not a finite number.{hint}'
+            )
+        mark = "," if "," in cell else "." if "." in cell else ""
+        if mark and mark not in self._decimal:
+            if _GROUPED.fullmatch(cell):
+                self._doubtful.setdefault(mark, f'line {line}: {name} = "{cell}"')
+            else:
+                self._decimal.add(mark)
+        return value
+
+    def check(self) -> None:
+        used = self._decimal | set(self._doubtful)
+        for mark, place in self._doubtful.items():
+            usual = mark == "." or self._separator == ";"
+            if mark not in self._decimal and (len(used) > 1 or not usual):
+                raise InputError(
+                    f'{self._path}, {place} is ambiguous: "{mark}" may mark decimals or '
+                    "thousands. Use one decimal mark throughout, and no thousands separator."
+                )

@@ -1,0 +1,238 @@
+"""One step of a batch of material points under strain, stress or mixed control.
+
+The free strains are found by Newton's method in coordinates where the elastic stiffness is the
+identity, so that no length or tolerance depends on the units. A trust radius tames singular
+tangents, and a line search on the work of the residual stops the cycling that yield kinks cause.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fe2x.errors import ConvergenceError, PointError
+from fe2x.materials.base import BaseMaterial, Hints, Trial, evaluate
+from fe2x.materials.protocol import Array, State
+
+type Indices = NDArray[np.intp]
+
+_TOLERANCE = 1e-11
+# A material with noise that it does not declare, such as single precision, gets this far.
+_NOISE = 1e-6
+_PATIENCE = 12
+_MAX_EVALUATIONS = 100
+_MAX_REFUSALS = 6
+# A strain this many times the elastic one means that the material flows without limit.
+_UNBOUNDED = 1e7
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The end of a step for the `points` of a batch. `rows` are their places in `trial`."""
+
+    points: Indices
+    strain: Array
+    trial: Trial
+    rows: Indices
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A point of a batch that has no answer."""
+
+    point: int
+    cause: str
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where a batch stands before a step: its state, and arrays of shape (points, n).
+
+    `peak` (points,) is the largest stress norm so far; the `last_` arrays are the previous step.
+    """
+
+    state: State
+    strain: Array
+    stress: Array
+    peak: Array
+    last_strain: Array
+    last_stress: Array
+
+
+def strain_step(
+    material: BaseMaterial, strain: Array, state: State, hints: Hints
+) -> Iterator[Answer | Failure]:
+    """Evaluate a batch once. Only if points fail is it evaluated again, without them."""
+    batches = [np.arange(len(strain))]
+    while batches:
+        points = batches.pop()
+        try:
+            trial = evaluate(material, strain[points], state[points], hints)
+        except ConvergenceError as error:
+            hints = Hints(tangent=hints.tangent)  # the guess has been given up
+            if len(points) == 1:
+                yield Failure(
+                    points[0], error.cause if isinstance(error, PointError) else str(error)
+                )
+            else:
+                batches += np.array_split(points, 2)
+        else:
+            yield Answer(points, strain[points], trial, np.arange(len(points)))
+
+
+class MixedStep:
+    """The iteration of one step, in which the components `free` (n,) have a stress as target."""
+
+    def __init__(
+        self, material: BaseMaterial, start: Start, target: Array, free: NDArray[np.bool_]
+    ) -> None:
+        self._material, self._start, self._free = material, start, free
+        stiffness = material.elastic_stiffness()
+        self._modulus = np.linalg.norm(stiffness, 2)
+        self._basis = _unit_basis(stiffness, free, max(1e-13, material.precision**2))
+        self._target = np.where(free, target, 0.0)
+        imposed = np.where(free, 0.0, target - start.strain)
+        elastic_change = imposed @ stiffness.T
+        lack = (self._target - start.stress - elastic_change) @ self._basis
+        self._imposed = start.strain + imposed
+        self._stress_scale = np.maximum(_norm(self._target), 1e-3 * self._modulus * _norm(imposed))
+        self._length = np.maximum.reduce(
+            [_norm(lack), _norm(self._target @ self._basis), _norm(imposed) * self._modulus**0.5]
+        )
+        self._length = np.maximum(self._length, start.peak / self._modulus**0.5)
+        count = len(target)
+        # The accepted iterate, its residual, and the move from it that is being tried.
+        self._position = np.zeros_like(lack)
+        self._residual = np.full_like(lack, np.nan)
+        self._move = self._predict(lack, imposed, stiffness)
+        self._radius = 4 * self._length
+        self._least = np.full(count, np.inf)
+        self._refusals = np.zeros(count, dtype=int)
+
+    def solve(self) -> Iterator[Answer | Failure]:
+        """Yield every point once, as soon as it has converged or failed."""
+        points, guess = np.arange(len(self._target)), None
+        for iteration in range(_MAX_EVALUATIONS):
+            moved = self._position[points] + self._move[points]
+            strain = self._imposed[points] + moved @ self._basis.T
+            hints = Hints(guess=guess, iteration=iteration, tangent="approximate")
+            going, guess = np.ones(len(points), dtype=bool), None
+            for outcome in strain_step(self._material, strain, self._start.state[points], hints):
+                if isinstance(outcome, Failure):
+                    if self._give_up(points[outcome.point]):
+                        going[outcome.point] = False
+                        yield Failure(points[outcome.point], outcome.cause)
+                    continue
+                mine = points[outcome.points]
+                done = self._converged(mine, outcome, iteration)
+                lost = ~done & self._advance(mine, outcome.trial)
+                going[outcome.points[done | lost]] = False
+                if done.any():
+                    yield Answer(
+                        mine[done], outcome.strain[done], outcome.trial, outcome.rows[done]
+                    )
+                for point, stress in zip(mine[lost], outcome.trial.stress[lost], strict=True):
+                    yield Failure(point, self._beyond_limit(point, stress))
+                if len(mine) == len(points):
+                    guess = outcome.trial.state[going]
+            points = points[going]
+            if not len(points):
+                return
+        for point in points:
+            yield Failure(
+                point,
+                f"the stress asked for was not reached in {_MAX_EVALUATIONS} iterations. "
+                "Take smaller steps, or control the strain",
+            )
+
+    def _predict(self, lack: Array, imposed: Array, stiffness: Array) -> Array:
+        """The elastic move; or, where the loading keeps its direction, more of the last one."""
+        start, free = self._start, self._free
+        now = np.where(free, self._target - start.stress, self._modulus * imposed)
+        before = np.where(free, start.last_stress, self._modulus * start.last_strain)
+        along = np.sum(now * before, axis=1)
+        onward = along > 0.99 * _norm(now) * _norm(before)
+        ratio = along[onward] / _norm(before[onward]) ** 2
+        last = np.where(free, start.last_strain[onward], 0.0) @ stiffness @ self._basis
+        move = lack.copy()
+        move[np.flatnonzero(onward)[ratio < 3]] = (ratio[:, None] * last)[ratio < 3]
+        return move
+
+    def _converged(self, points: Indices, answer: Answer, iteration: int) -> NDArray[np.bool_]:
+        stress, peak = answer.trial.stress, self._start.peak[points]
+        precision = self._material.precision
+        scale = np.maximum(self._stress_scale[points], _norm(stress))
+        if iteration < _PATIENCE:
+            allowed = max(_TOLERANCE, precision / 4) * np.maximum(scale, peak / 10)
+        else:
+            allowed = max(_NOISE, precision) * np.maximum(scale, peak)
+        round_off = 1e-15 * self._modulus * _norm(answer.strain)
+        return _norm((stress - self._target[points])[:, self._free]) <= allowed + round_off
+
+    def _advance(self, points: Indices, trial: Trial) -> NDArray[np.bool_]:
+        """Accept or shorten each move, and choose the next. Returns who cannot reach the target."""
+        residual = (trial.stress - self._target[points]) @ self._basis
+        move, size = self._move[points], _norm(residual)
+        work_before = np.sum(self._residual[points] * move, axis=1)
+        work = np.sum(residual * move, axis=1)
+        overshot = (work > 0) & (size > 0.9 * self._least[points])
+        back = points[overshot]
+        shorter = work_before[overshot] / (work_before[overshot] - work[overshot])
+        self._move[back] *= np.clip(shorter, 0.1, 0.9)[:, None]
+        self._radius[back] = _norm(self._move[back])
+        good = ~overshot
+        self._accept(points[good], residual[good], trial.tangent[good])
+        reach = 1 / max(self._material.precision, 1 / _UNBOUNDED)
+        runaway = _norm(self._position[points]) > reach * self._length[points]
+        # What is left of the residual lies along a direction that has no stiffness at all.
+        miss = _norm((trial.stress - self._target[points])[:, self._free])
+        return runaway | (size * self._modulus**0.5 < 1e-3 * miss)
+
+    def _accept(self, points: Indices, residual: Array, tangent: Array) -> None:
+        move, before = self._move[points], self._residual[points]
+        moduli = self._basis.T @ tangent @ self._basis
+        # Slow progress may come from a poor tangent: make it agree with the last move (Broyden).
+        slow = (_norm(residual) > _norm(before) / 2) & (_norm(move) > 0)
+        misfit = (residual - before - np.einsum("pij,pj->pi", moduli, move))[slow]
+        moduli[slow] += misfit[:, :, None] * (move[slow] / _norm(move[slow])[:, None] ** 2)[:, None]
+        moduli += 1e-12 * np.eye(move.shape[1])
+        direction = -np.einsum("pij,pj->pi", np.linalg.pinv(moduli), residual)
+        uphill = np.sum(direction * residual, axis=1) >= 0
+        radius = np.maximum(self._radius[points], 4 * _norm(move))
+        direction[uphill] = -residual[uphill] * 1e12
+        length = np.maximum(_norm(direction), np.finfo(float).tiny)
+        self._position[points] += move
+        self._residual[points] = residual
+        self._least[points] = np.minimum(self._least[points], _norm(residual))
+        self._radius[points] = radius
+        self._move[points] = direction * (np.minimum(length, radius) / length)[:, None]
+
+    def _give_up(self, point: int) -> bool:
+        """Shorten the move of a point that the material refused, unless that has been tried."""
+        self._refusals[point] += 1
+        self._move[point] /= 4
+        self._radius[point] = np.linalg.norm(self._move[point])
+        return bool(self._refusals[point] >= _MAX_REFUSALS)
+
+    def _beyond_limit(self, point: int, stress: Array) -> str:
+        worst = int(np.argmax(np.abs(stress - self._target[point]) * self._free))
+        name = self._material.hypothesis.stress_names[worst]
+        return (
+            f"{name} = {self._target[point, worst]:.6g} is beyond what the material can carry; "
+            f"it got to {stress[worst]:.6g}. Ask for less, or control the strain"
+        )
+
+
+def _unit_basis(stiffness: Array, free: NDArray[np.bool_], least: float) -> Array:
+    """Strains (n, k) of the free components, of unit elastic energy, that carry load."""
+    block = stiffness[np.ix_(free, free)]
+    moduli, vectors = np.linalg.eigh((block + block.T) / 2)
+    stiff = moduli > least * np.linalg.norm(stiffness, 2)
+    basis = np.zeros((len(free), stiff.sum()))
+    basis[free] = vectors[:, stiff] / np.sqrt(moduli[stiff])
+    return basis
+
+
+def _norm(rows: Array) -> Array:
+    return np.sqrt(np.einsum("pi,pi->p", rows, rows))
