@@ -1,0 +1,42 @@
+"""`fe2x train`: a surrogate from a material or a dataset."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fe2x.cli.sampling_options import SmallSteps, Spacing, Steps
+
+
+def command(
+    source: Annotated[str, typer.Argument(help="A library name, material file or dataset.")],
+    out: Annotated[Path, typer.Option(help="The surrogate to write, such as foam.safetensors.")],
+    kind: Annotated[str, typer.Option(help="network or mlp.")] = "network",
+    seed: Annotated[int, typer.Option(help="The seed of every random choice.")] = 0,
+    device: Annotated[str, typer.Option(help="Where torch trains, such as cuda.")] = "cpu",
+    spacing: Spacing = None,
+    steps: Steps = None,
+    small_steps: SmallSteps = None,
+    interior: Annotated[
+        bool | None, typer.Option("--interior", help="MLP: add samples inside the yield surface.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Train a surrogate and measure its error. A material is sampled first."""
+    from fe2x.runtime.mpi import world
+    from fe2x.workflows.training import describe_surrogate, train
+
+    surrogate = train(
+        source,
+        kind=kind,
+        out=out,
+        seed=seed,
+        device=device,
+        spacing=spacing,
+        steps=steps,
+        small_steps=small_steps,
+        interior=interior,
+        force=force,
+    )
+    if world().rank == 0:
+        print(describe_surrogate(surrogate))

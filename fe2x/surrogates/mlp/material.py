@@ -1,0 +1,118 @@
+"""The MLP as a material: an elastic trial stress, returned by the network in principal axes."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fe2x.files.stored import Record
+from fe2x.materials.base import Hints, Trial
+from fe2x.materials.hypothesis import Hypothesis
+from fe2x.materials.protocol import Array, State
+from fe2x.surrogates.mlp.folding import folded_answer
+from fe2x.surrogates.mlp.model import Model
+from fe2x.surrogates.mlp.principal import derivative, from_principal, principal_frame
+from fe2x.surrogates.surrogate import Provenance, Surrogate
+
+NEGATIVE_DISSIPATION = "the MLP's dissipation is negative"
+BEYOND_RANGE = "the MLP's input is beyond its training range"
+
+# The last columns of the state, after the strain and the stress. The two after PEEQ serve only
+# from one iteration to the next: the sign that Δγ had, and how often that has changed.
+PEEQ, FLOWED, SWITCHES = -3, -2, -1
+_SWITCHES_BEFORE_HOLDING = 2
+
+
+class MLP(Surrogate):
+    """An isotropic surrogate for monotonic, roughly proportional loading.
+
+    One with three principal stresses serves in 3D and in plane strain.
+    """
+
+    kind = "mlp"
+    precision = 1e-4
+
+    def __init__(self, model: Model, hypothesis: Hypothesis, provenance: Provenance) -> None:
+        super().__init__(hypothesis, provenance)
+        self.model = model
+        # Where this hypothesis's components are among the model's.
+        self._own = np.array([model.space.components.index(c) for c in hypothesis.components])
+        self._stiffness = model.stiffness[:, self._own]
+
+    def elastic_stiffness(self) -> Array:
+        return self._stiffness[self._own]
+
+    def initial_state(self, points: int) -> State:
+        return np.zeros((points, self.hypothesis.size + self.model.space.size + 3))
+
+    def respond(self, strain: Array, state: State, hints: Hints) -> Trial:
+        model, space, n = self.model, self.model.space, self.hypothesis.size
+        derive, old_peeq = hints.tangent != "none", state[:, PEEQ]
+        stress = state[:, n:PEEQ] + (strain - state[:, :n]) @ self._stiffness.T
+        trial, axes = principal_frame(stress, space)
+        values, flow, jacobian = folded_answer(
+            model.network, trial, old_peeq, model.symmetric, model.band, derive
+        )
+        loaded = np.linalg.norm(trial, axis=1) > model.baseline / 2
+        flowing = (flow > 0) & loaded
+        switches = _count_switches(flowing, hints)
+        plastic = flowing | (loaded & self._held(switches, flow))
+        flow = np.where(flowing, flow, 0.0)
+
+        stress[plastic] = from_principal(values[plastic], axes[plastic], space)
+        tangent = np.tile(self.elastic_stiffness(), (len(strain), 1, 1))
+        if derive:
+            at, tie = plastic, 1e-6 * model.band
+            turned = derivative(trial[at], values[at], jacobian[at], axes[at], space, tie)
+            tangent[plastic] = turned[:, self._own] @ self._stiffness
+        warnings = {
+            NEGATIVE_DISSIPATION: plastic & self._gains_energy(trial, values),
+            BEYOND_RANGE: model.beyond_range(trial, old_peeq),
+        }
+        peeq = old_peeq + flow
+        return Trial(
+            stress[:, self._own],
+            tangent,
+            peeq,
+            np.column_stack([strain, stress, peeq, flowing, switches]),
+            szz=stress[:, 2] if self.hypothesis is Hypothesis.PLANE_STRAIN else None,
+            step_factor=0.5 if flow.max() > model.flow_limit else 1.0,
+            warnings={message: at for message, at in warnings.items() if at.any()},
+        )
+
+    def _held(self, switches: Array, flow: Array) -> NDArray[np.bool_]:
+        """The points that keep the network's stress for the rest of this step.
+
+        The update jumps where Δγ changes sign, so equilibrium may lie in the gap, and Newton's
+        method then cycles. A point that truly unloads, far beyond the noise, is let go.
+        """
+        return (switches >= _SWITCHES_BEFORE_HOLDING) & (flow > -10 * self.model.flow_noise)
+
+    def _gains_energy(self, trial: Array, values: Array) -> NDArray[np.bool_]:
+        """Where σ·Δεp is negative by more than the fit's own scatter explains."""
+        d = trial.shape[1]
+        strain = values @ np.linalg.inv(self.model.stiffness[:d, :d])
+        dissipation = np.einsum("pi,pi->p", strain, trial - values)
+        return dissipation < -3 * self.model.stress_noise * np.linalg.norm(strain, axis=1)
+
+    def under(self, hypothesis: Hypothesis) -> Self:
+        if Hypothesis.PLANE_STRESS in (hypothesis, self.hypothesis):
+            return super().under(hypothesis)
+        twin = type(self)(self.model, hypothesis, self.provenance)
+        twin.name = self.name
+        return twin
+
+    def parameters(self) -> Record:
+        return self.model.record()
+
+    @classmethod
+    def from_parameters(
+        cls, parameters: Record, hypothesis: Hypothesis, provenance: Provenance
+    ) -> Self:
+        return cls(Model.from_record(parameters, hypothesis), hypothesis, provenance)
+
+
+def _count_switches(flowing: NDArray[np.bool_], hints: Hints) -> Array:
+    if hints.guess is None or hints.iteration == 0:
+        return np.zeros(len(flowing))
+    return hints.guess[:, SWITCHES] + (hints.guess[:, FLOWED] != flowing)

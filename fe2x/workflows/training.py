@@ -1,0 +1,258 @@
+"""Sampling a material and training a surrogate of it."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fe2x.errors import InputError, suggest
+from fe2x.files.atomic import check_writable, replacing
+from fe2x.files.schema import plain_word, validate
+from fe2x.files.stored import Record, is_stored, stored_kind
+from fe2x.materials.base import BaseMaterial, adopt
+from fe2x.materials.hypothesis import Hypothesis
+from fe2x.materials.laws import Law
+from fe2x.materials.protocol import Material
+from fe2x.runtime.mpi import Comm, on_root, or_world, together
+from fe2x.runtime.progress import duration, note
+from fe2x.surrogates.dataset import Dataset, load_dataset
+from fe2x.surrogates.paired_plan import PairedOptions, check_hypothesis, paired_plan
+from fe2x.surrogates.sampling import Plan, run_plan
+from fe2x.surrogates.scale import Scale
+from fe2x.surrogates.storage import surrogate_from_record
+from fe2x.surrogates.surrogate import Surrogate
+from fe2x.workflows.loading import Source, load_material
+
+# The options that each plan and each kind takes, and the plan from which each kind learns.
+_PLAN_OPTIONS = {"paired": ("spacing", "steps", "small_steps")}
+_KIND_OPTIONS = {"mlp": ("interior",)}
+_PLAN_OF_KIND = {"mlp": "paired"}
+
+
+def sample(
+    material: Source | Material,
+    *,
+    plan: str = "paths",
+    out: Source | None = None,
+    spacing: float | None = None,
+    steps: int | None = None,
+    small_steps: bool | None = None,
+    resume: bool = False,
+    force: bool = False,
+    comm: Comm | None = None,
+) -> Dataset:
+    """Take a material along the load paths of a plan, for training.
+
+    Args:
+        material: a library name, a file or a material.
+        plan: "paths" for the network, or "paired" for the MLP.
+        out: the dataset's file, which is kept up to date during the work.
+        spacing, steps, small_steps: of the paired plan: degrees between its paths, steps in each,
+            and whether every other step is a small one.
+        resume: go on with the unfinished file `out`.
+        force: replace `out` if it exists.
+    """
+    comm = or_world(comm)
+    plan = _choice("plan", plan, _PLAN_OPTIONS)
+    options = _given(spacing=spacing, steps=steps, small_steps=small_steps)
+    _check_applies(options, _PLAN_OPTIONS[plan], f"the {plan} plan")
+    with together(comm):
+        material = _material(material)
+    plan_for = _planner(plan, material, options)
+    target = None if out is None else Path(out)
+    return run_plan(material, plan_for, comm, out=target, resume=resume, force=force)
+
+
+def train(
+    source: Source | Material | Dataset,
+    *,
+    kind: str = "network",
+    out: Source | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+    spacing: float | None = None,
+    steps: int | None = None,
+    small_steps: bool | None = None,
+    interior: bool | None = None,
+    force: bool = False,
+    comm: Comm | None = None,
+) -> Surrogate:
+    """Train a surrogate from a dataset, or from a material, which is sampled first.
+
+    Args:
+        source: a dataset or its file; or a material, its file or its library name.
+        kind: "network" or "mlp".
+        out: the surrogate's file, such as foam.safetensors. Beside it go a plot of the fit,
+            foam.fit.png, and the samples, foam.dataset, from which an interrupted run goes on.
+        device: where torch trains.
+        spacing, steps, small_steps: as in `sample`.
+        interior: for the MLP, add samples inside the yield surface.
+        force: replace `out` if it exists.
+    """
+    comm = or_world(comm)
+    kind = _choice("kind", kind, _KIND_OPTIONS)
+    plan = _PLAN_OF_KIND[kind]
+    sampling = _given(spacing=spacing, steps=steps, small_steps=small_steps)
+    fitting = _given(interior=interior)
+    _check_applies(sampling | fitting, _PLAN_OPTIONS[plan] + _KIND_OPTIONS[kind], f"--kind {kind}")
+    if isinstance(seed, bool) or not isinstance(seed, int) or not 0 <= seed < 2**63:
+        raise InputError(f"--seed {seed} should be a whole number from 0 to 2⁶³ − 1.")
+    target = None if out is None else Path(out)
+    on_root(comm, lambda: _check_output(target, source, force))
+    with together(comm):
+        origin = _dataset_or_material(source)
+        if isinstance(origin, Dataset):
+            _check_applies(sampling, (), "a dataset, which is sampled already")
+        from fe2x.surrogates.devices import check_device
+
+        check_device(device)
+
+    def data_of(material: BaseMaterial) -> Dataset:
+        return _sample_beside(material, _planner(plan, material, sampling), target, force, comm)
+
+    record = _mlp(origin, data_of, target, comm, seed=seed, device=device, **fitting)
+    surrogate = surrogate_from_record(record, "the trained surrogate")
+    if target:
+        surrogate.name = target.stem
+        on_root(comm, lambda: surrogate.save(target))
+    return surrogate
+
+
+def describe_dataset(dataset: Dataset) -> str:
+    """What `fe2x sample` prints."""
+    scale = dataset.scale
+    return (
+        f"{dataset.name}: {len(dataset.paths):,} {dataset.plan} paths, {dataset.samples:,} "
+        f"samples, in {duration(dataset.seconds)}\n"
+        f"yield stress about {scale.yield_stress:.3g} at a strain of {scale.yield_strain:.2g}; "
+        f"tension and compression {'differ' if scale.asymmetric else 'are alike'}"
+    )
+
+
+def describe_surrogate(surrogate: Surrogate) -> str:
+    """What `fe2x train` prints."""
+    made = surrogate.provenance
+    lines = [f"{surrogate.name}: {surrogate.kind} of {made.source_name}, {surrogate.hypothesis}"]
+    lines += [f"held-out error, {k.replace('_', ' ')}: {e:.2%}" for k, e in made.errors.items()]
+    lines += [
+        f"trained up to {k.replace('_', ' ')}: {v:.3g}" for k, v in made.training_range.items()
+    ]
+    lines += [f"sampling: {duration(made.sampling_seconds)}"]
+    return "\n".join([*lines, f"training: {duration(made.training_seconds)}"])
+
+
+def _mlp(
+    origin: BaseMaterial | Dataset,
+    data_of: Callable[[BaseMaterial], Dataset],
+    out: Path | None,
+    comm: Comm,
+    **options: Any,
+) -> Record:
+    """Train an MLP on rank 0, which is quicker than sharing so small a job, and plot its fit."""
+    from fe2x.surrogates.mlp.isotropy import anisotropy_warning
+    from fe2x.surrogates.mlp.training import train_mlp
+
+    with together(comm):
+        stiffness = origin.stiffness if isinstance(origin, Dataset) else origin.elastic_stiffness()
+        if not isinstance(origin, Dataset):
+            origin.check_structural()
+    if warning := anisotropy_warning(origin.name, stiffness, origin.hypothesis):
+        note(comm, warning)
+    if isinstance(origin, Dataset):
+        dataset = origin
+    else:
+        dataset = replace(data_of(_steerable(origin)), source=origin.record())
+
+    def work() -> Record:
+        mlp, expected, found = train_mlp(dataset, comm, **options)
+        if out:
+            from fe2x.report.fit import fit_figure
+
+            names = [f"principal stress {i}" for i in range(1, expected.shape[1])]
+            with replacing(out.with_suffix(".fit.png")) as scratch:
+                fit_figure([*names, "plastic increment"], expected, found).savefig(scratch)
+        return mlp.under(origin.hypothesis).record()
+
+    return on_root(comm, work)
+
+
+def _steerable(material: BaseMaterial) -> BaseMaterial:
+    """The 3D form of a law in plane strain, whose MLP serves there; or else the material."""
+    if not isinstance(material, Law) or material.hypothesis is not Hypothesis.PLANE_STRAIN:
+        return material
+    solid = type(material)(hypothesis="3d", **material.parameters.model_dump())
+    solid.name = material.name
+    return solid
+
+
+def _planner(
+    plan: str, material: BaseMaterial, options: Mapping[str, Any]
+) -> Callable[[Scale], Plan]:
+    check_hypothesis(material.name, material.hypothesis)
+    checked = validate(PairedOptions, options, f"the {plan} plan")
+    return partial(paired_plan, material.hypothesis, options=checked)
+
+
+def _sample_beside(
+    material: BaseMaterial,
+    plan_for: Callable[[Scale], Plan],
+    out: Path | None,
+    force: bool,
+    comm: Comm,
+) -> Dataset:
+    """Sample into a file beside the surrogate's, and keep whatever it holds that still fits."""
+    data = out.with_suffix(".dataset") if out else None
+    try:
+        return run_plan(material, plan_for, comm, out=data, resume=data is not None)
+    except InputError:
+        if not (force and data):
+            raise
+    return run_plan(material, plan_for, comm, out=data, force=True)
+
+
+def _dataset_or_material(source: Source | Material | Dataset) -> BaseMaterial | Dataset:
+    if isinstance(source, Dataset):
+        return source
+    path = Path(source) if isinstance(source, str | PathLike) else None
+    if path and is_stored(path) and stored_kind(path) == "dataset":
+        return load_dataset(path)
+    return _material(source)
+
+
+def _material(source: Source | Material) -> BaseMaterial:
+    return load_material(source) if isinstance(source, str | PathLike) else adopt(source)
+
+
+def _check_output(out: Path | None, source: object, force: bool) -> None:
+    if out is None:
+        return
+    check_writable(out)
+    if out.suffix == ".dataset":
+        raise InputError(f"{out}: .dataset is for samples. Name the surrogate .safetensors.")
+    if not out.exists():
+        return
+    if isinstance(source, str | PathLike) and Path(source).exists() and out.samefile(source):
+        raise InputError(f"{out}: is the input. Give --out another name.")
+    if not force:
+        raise InputError(f"{out}: exists. Give another --out, or replace it by --force.")
+
+
+def _choice(option: str, word: str, choices: Collection[str]) -> str:
+    if plain_word(word) not in choices:
+        raise InputError(
+            f'--{option} "{word}" is not known.{suggest(str(word), choices)} '
+            f"Choose from: {', '.join(choices)}."
+        )
+    return plain_word(word)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _check_applies(options: Mapping[str, Any], allowed: Collection[str], to: str) -> None:
+    for name in options:
+        if name not in allowed:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {to}. Leave it out.")
