@@ -78,7 +78,7 @@ def onset(material: BaseMaterial, direction: Array) -> Onset | None:
     modulus = direction @ material.elastic_stiffness() @ direction
     recorder, before = Recorder(material), (first, 1.0)
     for size in _ramp(first):
-        secant = recorder.step(size * direction) @ direction / (size * modulus)
+        secant = float(recorder.step(size * direction) @ direction / (size * modulus))
         if secant <= KNEE_SECANT:
             # Against 1/strain the secant of a bilinear curve is a straight line.
             inverse = np.interp(KNEE_SECANT, [secant, before[1]], [1 / size, 1 / before[0]])

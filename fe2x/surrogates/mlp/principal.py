@@ -15,7 +15,7 @@ def principal_frame(stress: Array, space: Hypothesis) -> tuple[Array, Array]:
         axes = np.stack([cos, -sin, sin, cos], axis=1).reshape(-1, 2, 2)
         return np.column_stack([mean + radius, mean - radius]), axes
     i, j = np.array(space.axes).T
-    tensor = np.empty((len(stress), 3, 3))
+    tensor: Array = np.empty((len(stress), 3, 3))
     tensor[:, i, j] = tensor[:, j, i] = stress
     values, axes = np.linalg.eigh(tensor)
     return values[:, ::-1], axes[:, :, ::-1]
