@@ -53,9 +53,13 @@ class Law(BaseMaterial):
             szz=new[n] if plane_strain else None,
         )
 
+    def table(self) -> dict[str, Any]:
+        """The keys of a material file for this law: the inverse of `law_from_table`."""
+        given = self.parameters.model_dump(mode="json", exclude_defaults=True)
+        return {"model": self.parameters.model, **given}
+
     def record(self) -> Record:
-        facts = self.parameters.model_dump(mode="json", exclude_defaults=True)
-        return Record({**facts, "model": self.parameters.model, "hypothesis": self.hypothesis})
+        return Record({**self.table(), "hypothesis": self.hypothesis})
 
 
 class Elastic(Law):

@@ -1,0 +1,53 @@
+"""Checks of what a cell is built from."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fe2x.errors import InputError
+from fe2x.materials.hypothesis import Hypothesis
+from fe2x.materials.laws import Law
+
+
+def checked_image(
+    image: ArrayLike, hypothesis: Hypothesis | str | None
+) -> tuple[NDArray[Any], Hypothesis]:
+    """A read-only copy in the smallest integer type, and the hypothesis that fits it."""
+    values = np.asarray(image)
+    if values.ndim not in (2, 3) or not values.size:
+        raise InputError(f"A cell needs a 2D or 3D image, not one of shape {values.shape}.")
+    if values.dtype.kind not in "biu" and not (
+        values.dtype.kind == "f" and np.isfinite(values).all() and not (values % 1).any()
+    ):
+        raise InputError("A cell's image must hold whole numbers, one for each phase.")
+    default = Hypothesis.THREE_D if values.ndim == 3 else Hypothesis.PLANE_STRESS
+    hypothesis = Hypothesis(hypothesis or default)
+    if hypothesis.dimension != values.ndim:
+        raise InputError(f'A {values.ndim}D image cannot have the hypothesis "{hypothesis}".')
+    low, high = int(values.min()), int(values.max())
+    labels = values.astype(np.min_scalar_type(high) if low >= 0 else np.int64, order="C")
+    labels.flags.writeable = False
+    return labels, hypothesis
+
+
+def checked_phases(image: NDArray[Any], phases: Mapping[int, Law | None]) -> dict[int, Law | None]:
+    """The phases that occur in the image, in order of their value."""
+    found = np.unique(image).tolist()
+    if missing := [value for value in found if value not in phases]:
+        raise InputError(f"The cell's image holds values that have no phase: {missing[:20]}.")
+    for value in found:
+        if not isinstance(phases[value], Law | None):
+            raise InputError(f"Phase {value} should be Elastic, J2, DruckerPrager or None.")
+    if not any(phases[value] for value in found):
+        raise InputError("The cell has no solid: every pixel is void.")
+    return {value: phases[value] for value in found}
+
+
+def checked_pixel_size(sides: Sequence[float] | None, dimension: int) -> tuple[float, ...]:
+    """One positive side for each axis."""
+    values = np.ones(dimension) if sides is None else np.asarray(sides, dtype=float)
+    if values.shape != (dimension,) or not np.all(np.isfinite(values) & (values > 0)):
+        raise InputError(f"pixel_size = {sides} should be {dimension} positive numbers.")
+    return tuple(values.tolist())

@@ -1,0 +1,1 @@
+"""The FFT solver of a periodic cell: Willot's grid, its Green operator and L-BFGS."""

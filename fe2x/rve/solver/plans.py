@@ -1,0 +1,29 @@
+"""FFTW plans that are measured once for each user and machine."""
+
+import platform
+from contextlib import suppress
+from typing import Any
+
+import pyfftw
+
+from fe2x.errors import InputError
+from fe2x.files.atomic import replacing
+from fe2x.rve.solver.compiled import Field
+from fe2x.runtime.cache import cache_folder
+
+_SINGLE = 1  # FFTW keeps one wisdom for each of double, single and long double
+
+
+def plan(source: Field, target: Field, direction: str, threads: int = 1) -> Any:
+    """A single-precision transform over all axes. Planning may overwrite both arrays."""
+    options = {"axes": tuple(range(source.ndim)), "direction": direction, "threads": threads}
+    size = "x".join(map(str, max(source.shape, target.shape)))
+    name = f"{platform.machine()}-{pyfftw.__version__}-{size}-{direction}-{threads}.wisdom"
+    file = cache_folder("fftw") / name
+    with suppress(OSError, RuntimeError):
+        pyfftw.import_wisdom((b"", file.read_bytes(), b""))
+        return pyfftw.FFTW(source, target, flags=("FFTW_MEASURE", "FFTW_WISDOM_ONLY"), **options)
+    transform = pyfftw.FFTW(source, target, flags=("FFTW_MEASURE",), **options)
+    with suppress(InputError), replacing(file) as scratch:
+        scratch.write_bytes(pyfftw.export_wisdom()[_SINGLE])
+    return transform
