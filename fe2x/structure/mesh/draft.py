@@ -32,6 +32,12 @@ class Block:
     reduced: bool = False
 
     @property
+    def name(self) -> str:
+        """Such as T3 or Q8R."""
+        name = SHAPES[self.shape].names[self.cells.shape[1]]
+        return f"{name}R" if self.reduced and name in ("Q8", "HEX20") else name
+
+    @property
     def is_linear(self) -> bool:
         """Whether it has corner nodes only."""
         return self.cells.shape[1] == len(SHAPES[self.shape].corners)

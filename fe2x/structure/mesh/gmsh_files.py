@@ -13,13 +13,12 @@ import numpy as np
 
 from fe2x.errors import InputError, suggest
 from fe2x.files.text import read_text
-from fe2x.structure.mesh.draft import Block, Draft, positions, unsupported
-from fe2x.structure.mesh.shapes import SHAPES
+from fe2x.materials.protocol import Array
+from fe2x.structure.mesh.draft import Draft, positions
+from fe2x.structure.mesh.tags import Tagged, draft_from_tags
 
 MAX_GMSH_SECONDS = 600
 MAX_CURVE_ELEMENTS = 200_000
-
-_ENTITIES = ("point", "curve", "surface", "volume")
 
 
 def read_geo(path: Path, parameters: Mapping[str, float]) -> Draft:
@@ -37,10 +36,11 @@ def read_geo(path: Path, parameters: Mapping[str, float]) -> Draft:
     }
     with TemporaryDirectory(prefix="fe2x-") as scratch:
         opened = path.absolute()
-        if path.read_bytes().replace(b"\r\n", b"\n") != text.encode():
+        plain = path.read_bytes().replace(b"\r\n", b"\n") == text.encode()
+        if not plain or not text.endswith("\n") or path.suffix != ".geo":
             opened = _plain_copy(path, text, Path(scratch))
-        blocks, arrays = _run_gmsh(path, opened, Path(scratch), request)
-    return _draft(path, blocks, arrays, only_groups=True)
+        points, blocks = _run_gmsh(path, opened, Path(scratch), request)
+    return draft_from_tags(path, points, blocks, only_groups=True)
 
 
 def read_msh(path: Path) -> Draft:
@@ -62,8 +62,8 @@ def read_msh(path: Path) -> Draft:
             raise InputError(f"{path}: is not a gmsh mesh: it does not start with $MeshFormat.")
         _check_end(path, opened)
         request = {"geometry": False, "by_element": version[1] == b"2"}
-        blocks, arrays = _run_gmsh(path, opened, Path(scratch), request)
-    return _draft(path, blocks, arrays, only_groups=False)
+        points, blocks = _run_gmsh(path, opened, Path(scratch), request)
+    return draft_from_tags(path, points, blocks)
 
 
 def _check_end(path: Path, opened: Path) -> None:
@@ -74,19 +74,20 @@ def _check_end(path: Path, opened: Path) -> None:
 
 
 def _plain_copy(path: Path, text: str, scratch: Path) -> Path:
-    """A UTF-8 copy, the only encoding that gmsh reads, which finds the files beside the first."""
+    """A copy beside the same files. gmsh needs UTF-8, and drops a last line that has no end."""
     folder = scratch / "copy"
+    copy = folder / f"{path.stem}.geo"
     folder.mkdir()
     for neighbour in path.absolute().parent.iterdir():
-        if neighbour.name != path.name:
+        if neighbour.name != copy.name:
             (folder / neighbour.name).symlink_to(neighbour)
-    (folder / path.name).write_text(text + "\n", encoding="utf-8")
-    return folder / path.name
+    copy.write_text(text + "\n", encoding="utf-8")
+    return copy
 
 
 def _run_gmsh(
     path: Path, opened: Path, scratch: Path, request: Mapping[str, Any]
-) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+) -> tuple[Array, list[Tagged]]:
     script = Path(__file__).with_name("gmsh_process.py")
     try:
         process = subprocess.run(
@@ -110,50 +111,12 @@ def _run_gmsh(
         cause = answer["error"].replace(f"'{opened}', ", "").replace(str(opened), path.name)
         raise InputError(f"{path}: gmsh cannot use it: {cause.rstrip('.')}.")
     with np.load(scratch / "arrays.npz") as arrays:
-        return answer["blocks"], dict(arrays)
-
-
-def _draft(
-    path: Path, blocks: list[dict[str, Any]], arrays: Mapping[str, Any], only_groups: bool
-) -> Draft:
-    draft = Draft(path.name, arrays["points"].reshape(-1, 3))
-    tags = arrays["tags"].astype(np.int64)
-    top = max([2, *(block["dimension"] for block in blocks)])
-    only_groups &= any(block["groups"] for block in blocks if block["dimension"] == top)
-    names = _group_names(draft, blocks, top)
-    count = 0
-    for index, block in enumerate(blocks):
-        nodes = positions(tags, arrays[f"nodes{index}"].astype(np.int64))
-        parts = [draft.part(names[name, block["dimension"]]) for name in block["groups"]]
-        if block["dimension"] < top:
-            for part in parts:
-                if block["dimension"] == top - 1:
-                    part.facets.append(nodes[:, : block["corners"]])
-                else:
-                    part.points.append(nodes)
-        elif only_groups and not parts:
-            draft.notes.append(f"a {_ENTITIES[top]} in no physical group is left out, as in gmsh.")
-        else:
-            shape = block["kind"].split()[0].lower()
-            if shape not in SHAPES or nodes.shape[1] not in SHAPES[shape].names:
-                raise unsupported(path, f'"{block["kind"]}"')
-            keys = count + np.arange(len(nodes))
-            count += len(nodes)
-            draft.blocks.append(Block(shape, nodes, arrays[f"labels{index}"].astype(int), keys))
-            for part in parts:
-                part.cells.append(keys)
-    return draft
-
-
-def _group_names(
-    draft: Draft, blocks: list[dict[str, Any]], top: int
-) -> dict[tuple[str, int], str]:
-    """Each dimension has its own numbers, so a point group and a curve group may share one."""
-    groups = {(name, block["dimension"]) for block in blocks for name in block["groups"]}
-    names = {}
-    for name, dimension in sorted(groups):
-        names[name, dimension] = name
-        if any((name, higher) in groups for higher in range(dimension + 1, top)):
-            names[name, dimension] = renamed = f"{_ENTITIES[dimension]} {name}"
-            draft.notes.append(f'several groups are called "{name}"; one is now "{renamed}".')
-    return names
+        tags = arrays["tags"].astype(np.int64)
+        return arrays["points"].reshape(-1, 3), [
+            Tagged(
+                nodes=positions(tags, arrays[f"nodes{index}"].astype(np.int64)),
+                labels=arrays[f"labels{index}"].astype(np.int64),
+                **block,
+            )
+            for index, block in enumerate(answer["blocks"])
+        ]

@@ -8,9 +8,11 @@ from fe2x.files.text import check_file
 from fe2x.structure.mesh.data import MeshData
 from fe2x.structure.mesh.draft import MAX_MESH_BYTES
 from fe2x.structure.mesh.gmsh_files import read_geo, read_msh
+from fe2x.structure.mesh.inp import read_inp
 from fe2x.structure.mesh.tidying import tidy
+from fe2x.structure.mesh.xdmf import read_xdmf
 
-_READERS = {".msh": read_msh}
+_READERS = {".msh": read_msh, ".inp": read_inp, ".xdmf": read_xdmf, ".xmf": read_xdmf}
 
 
 def read_mesh(path: Path | str, *, parameters: Mapping[str, float] | None = None) -> MeshData:

@@ -22,17 +22,25 @@ from fe2x.structure.mesh.validity import oriented
 def tidy(draft: Draft) -> MeshData:
     """Check a draft, and meet all that `MeshData` promises. The draft is used up."""
     blocks = _by_kind(draft)
+    _check_mixture(draft.source, blocks)
     points = _coordinates(draft, blocks)
     blocks = oriented(draft.source, points, blocks)
     if len(blocks) > 1:
-        points, block = _one_shape(draft, points, blocks)
-        element = "T6"
+        points, block = as_six_node_triangles(points, blocks)
+        element = block.name
+        draft.notes.append(
+            f"{_mixture(blocks)}; they were converted to {len(block.cells)} six-node triangles."
+        )
     else:
         block = blocks[0]
-        element = SHAPES[block.shape].names[block.cells.shape[1]]
-        element += "R" if block.reduced and element in ("Q8", "HEX20") else ""
+        element = block.name
         if not block.is_linear:
             points, block = completed(points, block)
+        elif block.reduced:
+            draft.notes.append(
+                f"its elements are read as plain {element}, which is stiffer in bending than the "
+                "file's type. Quadratic elements avoid that."
+            )
     grouper = Grouper(block, len(draft.points))
     groups = {name: grouper.group(part) for name, part in draft.parts.items()}
     return MeshData(
@@ -95,16 +103,12 @@ def _coordinates(draft: Draft, blocks: list[Block]) -> Array:
     return draft.points[:, :dimension]
 
 
-def _one_shape(draft: Draft, points: Array, blocks: list[Block]) -> tuple[Array, Block]:
-    held = " and ".join(
-        f"{len(block.cells)} {SHAPES[block.shape].names[block.cells.shape[1]]}" for block in blocks
-    )
-    if points.shape[1] == 3 or len({block.is_linear for block in blocks}) > 1:
-        raise InputError(
-            f"{draft.source}: mixes {held} elements. Mesh it again with one kind of element."
-        )
-    points, block = as_six_node_triangles(points, blocks)
-    draft.notes.append(
-        f"mixes {held} elements; they were converted to {len(block.cells)} six-node triangles (T6)."
-    )
-    return points, block
+def _check_mixture(source: str, blocks: list[Block]) -> None:
+    solid = SHAPES[blocks[0].shape].dimension == 3
+    if (solid and len(blocks) > 1) or len({block.is_linear for block in blocks}) > 1:
+        raise InputError(f"{source}: {_mixture(blocks)}. Mesh it again with one kind of element.")
+
+
+def _mixture(blocks: list[Block]) -> str:
+    held = (f"{len(block.cells)} {block.name}" for block in blocks)
+    return f"mixes {' and '.join(held)} elements"
