@@ -166,7 +166,7 @@ FAN += "1,2,3,5\n2,3,4,5\n3,4,1,5\n4,1,2,5\n"
         (SQUARES + "*NGEN\n1,3\n", r"\*NGEN is not supported"),
         ("*INCLUDE,INPUT=a.inp\n", "includes itself"),
         ("*INCLUDE,INPUT=b.inp\n", "b.inp is missing"),
-        (CUBE + "*ELEMENT,TYPE=C3D4\n2,5,6,8,21\n*NODE\n21,0,0,2\n", "mixes 1 HEX20 and 1 TET4"),
+        (CUBE + "*ELEMENT,TYPE=C3D4\n2,5,6,8,21\n*NODE\n21,0,0,2\n", "mixes 1 HEX20R and 1 TET4"),
         ("", "holds no"),
     ],
     ids=range(17),
