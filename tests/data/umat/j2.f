@@ -1,0 +1,39 @@
+C     Von Mises plasticity with linear hardening, by the closed-form
+C     radial return, for NTENS = 4 or 6. PROPS: E, nu, yield stress,
+C     hardening. STATEV: plastic strain, then its equivalent.
+      SUBROUTINE UMAT(STRESS,STATEV,DDSDDE,SSE,SPD,SCD,RPL,DDSDDT,
+     1 DRPLDE,DRPLDT,STRAN,DSTRAN,TIME,DTIME,TEMP,DTEMP,PREDEF,DPRED,
+     2 CMNAME,NDI,NSHR,NTENS,NSTATV,PROPS,NPROPS,COORDS,DROT,PNEWDT,
+     3 CELENT,DFGRD0,DFGRD1,NOEL,NPT,LAYER,KSPT,JSTEP,KINC)
+      INCLUDE 'ABA_PARAM.INC'
+      CHARACTER*80 CMNAME
+      DIMENSION STRESS(NTENS),STATEV(NSTATV),DDSDDE(NTENS,NTENS),
+     1 DSTRAN(NTENS),PROPS(NPROPS),FLOW(6)
+      IF (NDI.NE.3) CALL XIT
+      G = PROPS(1)/(2*(1+PROPS(2)))
+      BULK = PROPS(1)/(3*(1-2*PROPS(2)))
+      H = PROPS(4)
+      VOLUME = DSTRAN(1)+DSTRAN(2)+DSTRAN(3)
+      STRESS(:3) = STRESS(:3)+2*G*DSTRAN(:3)+(BULK-2*G/3)*VOLUME
+      STRESS(4:) = STRESS(4:)+G*DSTRAN(4:)
+      FLOW(:NTENS) = STRESS
+      FLOW(:3) = FLOW(:3)-SUM(STRESS(:3))/3
+      Q = SQRT(1.5D0*SUM(FLOW(:3)**2)+3*SUM(FLOW(4:NTENS)**2))
+      DP = MAX(0D0,(Q-PROPS(3)-H*STATEV(7))/(3*G+H))
+      GEFF = G
+      DROP = 0
+      IF (DP.GT.0) THEN
+        FLOW(:NTENS) = FLOW(:NTENS)/Q
+        STRESS = STRESS-3*G*DP*FLOW(:NTENS)
+        STATEV(:3) = STATEV(:3)+1.5D0*DP*FLOW(:3)
+        STATEV(4:NTENS) = STATEV(4:NTENS)+3*DP*FLOW(4:NTENS)
+        GEFF = G*(1-3*G*DP/Q)
+        DROP = 3*GEFF-3*G*H/(3*G+H)
+      END IF
+      STATEV(7) = STATEV(7)+DP
+      DO 10 J = 1,NTENS
+        DDSDDE(:,J) = -DROP*FLOW(:NTENS)*FLOW(J)
+        DDSDDE(J,J) = DDSDDE(J,J)+MERGE(2*GEFF,GEFF,J.LE.3)
+   10 CONTINUE
+      DDSDDE(:3,:3) = DDSDDE(:3,:3)+BULK-2*GEFF/3
+      END
