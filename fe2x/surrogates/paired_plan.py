@@ -19,7 +19,7 @@ from fe2x.surrogates.recorder import LoadPath, Recorder
 from fe2x.surrogates.scale import Scale
 
 # The small step as a share of the yield stress. It gives the paper's 1 MPa for the foam.
-_BASELINE = 1 / 20
+_BASELINE = 1 / 17
 # A ray along which the material does not flow, such as a dense metal's hydrostatic axis, ends at
 # this multiple of the yield stress. It would otherwise swamp the range of the other paths.
 _CEILING = 12.0

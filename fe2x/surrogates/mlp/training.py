@@ -19,7 +19,7 @@ from fe2x.surrogates.surrogate import Provenance
 
 HELD_OUT = 0.1
 # The share of a typical path's largest Δγ above which a step is halved: 10⁻³ for the foam.
-_FLOW_LIMIT = 0.4
+_FLOW_LIMIT = 0.5
 _BAND_IN_BASELINES = 2.0
 
 
