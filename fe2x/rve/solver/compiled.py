@@ -1,9 +1,10 @@
 """How the cell's kernels are compiled, and how their ranges are shared between threads."""
 
+import weakref
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from itertools import pairwise
+from queue import SimpleQueue
+from threading import Thread
 from typing import Any
 
 from numba import njit
@@ -28,6 +29,12 @@ class Team:
 
     def __init__(self, pixels: int) -> None:
         self.size = max(1, min(threads.budget(), pixels // _PIXELS_A_THREAD))
+        # Bare queues: an executor's futures would cost as much as the shorter kernels.
+        self._lanes: list[tuple[SimpleQueue, SimpleQueue]] = []
+        for _ in range(self.size - 1):
+            self._lanes.append((SimpleQueue(), SimpleQueue()))
+            Thread(target=_serve, args=self._lanes[-1], daemon=True).start()
+            weakref.finalize(self, self._lanes[-1][0].put, None)
 
     def split(self, start: int, stop: int) -> list[tuple[int, int]]:
         """One range a thread."""
@@ -36,17 +43,32 @@ class Team:
 
     def run[T](self, work: Callable[..., T], parts: Sequence[tuple], *shared: Any) -> list[T]:
         """Call `work(*shared, *part)` for every part, side by side."""
-        if self.size == 1:
-            return [work(*shared, *part) for part in parts]
-        others = [_pool().submit(work, *shared, *part) for part in parts[1:]]
-        return [work(*shared, *parts[0]), *(other.result() for other in others)]
+        if len(parts) == 1:
+            return [work(*shared, *parts[0])]
+        lanes = self._lanes[: len(parts) - 1]
+        for (jobs, _), part in zip(lanes, parts[1:], strict=True):
+            jobs.put((work, (*shared, *part)))
+        try:
+            first = work(*shared, *parts[0])
+        finally:
+            others = [results.get() for _, results in lanes]
+        for result in others:
+            if isinstance(result, BaseException):
+                raise result
+        return [first, *others]
 
     def total(self, work: Callable[..., Any], parts: Sequence[tuple], *shared: Any) -> Any:
         """The sum of what `run` returns."""
-        first, *others = self.run(work, parts, *shared)
-        return sum(others, first)
+        if len(parts) == 1:
+            return work(*shared, *parts[0])
+        return sum(self.run(work, parts, *shared))
 
 
-@cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(1, threads.budget() - 1), thread_name_prefix="fe2x-cell")
+def _serve(jobs: SimpleQueue, results: SimpleQueue) -> None:
+    while (job := jobs.get()) is not None:
+        work, arguments = job
+        try:
+            results.put(work(*arguments))
+        except Exception as error:
+            results.put(error)
+        del job, work, arguments  # an idle thread must not keep the cell alive

@@ -1,7 +1,7 @@
 """The solid pixels of a cell and their nodes, numbered without the pores."""
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ class Grid:
         self.team = Team(image.size)
         by_phase = [np.flatnonzero(image == value).astype(np.uint32) for value in solid_values]
         ends = np.cumsum([0, *map(len, by_phase)]).tolist()
-        self.phase_ranges = list(zip(ends[:-1], ends[1:], strict=True))
+        self.phase_ranges = list(pairwise(ends))
         self.pixels = np.concatenate(by_phase)
 
         axes = tuple(range(self.dimension))
@@ -49,7 +49,7 @@ class Grid:
         self.dofs = self.dimension * len(self.nodes)
         self.pixel_parts = self.team.split(0, len(self.pixels))
         self.node_parts = self.team.split(0, len(self.nodes))
-        self._dof_parts = self.team.split(0, self.dofs)
+        self.dof_parts = self.team.split(0, self.dofs)
         weights = 1 / (2 ** (self.dimension - 1) * self.spacing)
         self._weights = {np.dtype(real): weights.astype(real) for real in (np.float32, np.float64)}
         flat = self.dimension == 2
@@ -71,16 +71,12 @@ class Grid:
         self.team.run(self._force, self.node_parts, self._around, weights, stress, out)
 
     def dots(self, rows: Field, vector: Field) -> Array:
-        """The products of nodal vectors, (count, dofs), with another, for each pixel of the cell."""
-        return self.team.total(vectors.dots, self._dof_parts, rows, vector) / self.volume
-
-    def dot(self, first: Field, second: Field) -> float:
-        """The same for one vector."""
-        return float(self.dots(first[None], second)[0])
+        """The products of nodal vectors, (count, dofs), with another, over the volume."""
+        return self.team.total(vectors.dots, self.dof_parts, rows, vector) / self.volume
 
     def combine(self, scale: float, vector: Field, factors: Array, rows: Field, out: Field) -> None:
-        """Write scale · vector + Σ factors[i] · rows[i]. Rows with a zero factor are skipped."""
-        self.team.run(vectors.combine, self._dof_parts, scale, vector, factors, rows, out)
+        """Write scale · vector + Σ factors[i] · rows[i]. `out` may be `vector`."""
+        self.team.run(vectors.combine, self.dof_parts, scale, vector, factors, rows, out)
 
     def add(self, vector: Field, factor: float, other: Field, out: Field) -> None:
         """Write vector + factor · other."""

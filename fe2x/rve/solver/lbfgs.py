@@ -7,20 +7,22 @@ minimum, which on a linear problem makes this the conjugate gradient method.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fe2x.materials.protocol import Array
+from fe2x.rve.solver import recursion
 from fe2x.rve.solver.compiled import Field
 from fe2x.rve.solver.green import Green
 from fe2x.rve.solver.sweep import Sweep
 
-# On foams, pores and fibres, longer memories save fewer iterations than they cost.
-_MEMORY = 2
 # Secant steps within this factor of the tried one are trusted without another sweep.
 _TRUST = 3.0
 # The mean stress must have moved by less than this share of the tolerance over _WINDOW iterations.
 _DRIFT, _WINDOW = 0.12, 3
+# The length, in pixels, that turns div σ into a stress. Their norms then agree on rough residuals.
+_LENGTH = 0.3
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,25 @@ class Goal:
 
     def limit(self, stress: Array) -> float:
         """The residual that is allowed at this mean stress."""
-        return self.tolerance * max(math.sqrt(stress @ stress), self.floor)
+        return self.tolerance * max(math.hypot(*stress.tolist()), self.floor)
+
+
+class _Line(NamedTuple):
+    """What a sweep at the end of a step s showed; y is the change of the force g along it."""
+
+    length: float  # of the minimum, in steps
+    curvature: float  # s·y, infinite if the pair is not worth remembering
+    slope: float  # s·g at the minimum
+    cross: float  # the step before, times y
+    old_slope: float  # the step before, times g at the minimum
+
+
+_NO_LINE = _Line(1.0, math.inf, 0.0, 0.0, 0.0)
 
 
 class Minimiser:
-    """The vectors of the iteration, allocated once.
+    """The vectors of the iteration, allocated once. It remembers two steps: on foams, pores and
+    fibres a longer memory saves fewer iterations than it costs.
 
     Attributes:
         force: the unbalanced force at the solution.
@@ -46,88 +62,92 @@ class Minimiser:
 
     def __init__(self, sweep: Sweep, green: Green) -> None:
         self.sweep, self._green, self._grid = sweep, green, sweep.grid
-        self.force, self._work, self._other = np.zeros((3, sweep.grid.dofs), sweep.real)
-        # One more row than is remembered, so that a new step can be built from the old ones.
-        self._steps = np.zeros((_MEMORY + 1, sweep.grid.dofs), sweep.real)
-        self._changes = np.zeros_like(self._steps)
-        self._products = np.zeros((_MEMORY + 1, _MEMORY + 1))  # steps[i] · changes[j]
+        self.force, self._projected, self._smoothed = np.zeros((3, sweep.grid.dofs), sweep.real)
+        self._memory = np.zeros((4, sweep.grid.dofs), sweep.real)
         self.iterations = 0
 
     def solve(self, u: Field, goal: Goal) -> bool:
         """Move u to equilibrium and leave the sweep there; return whether the goal was met.
 
-        The residual is measured twice. As in the paper it is the root mean square of div σ, here
-        with the pixel as the unit of length. That overlooks smooth errors on fine grids, so it is
-        also measured in the Green operator's norm, which does not depend on the resolution.
+        The residual is measured twice. As in the paper it is the root mean square of div σ. That
+        overlooks smooth errors on fine grids, so it is also measured in the Green operator's
+        norm, which does not depend on the resolution.
         """
-        grid, force = self._grid, self.force
-        stresses = [self.sweep.force(u, force)]
-        remembered: list[int] = []  # rows of the memory, oldest first
-        scale = 1.0
-        for _ in range(goal.iterations):
-            row = min(set(range(_MEMORY + 1)).difference(remembered))
-            residual, slope = self._direction(remembered, row, scale)
-            if not math.isfinite(residual):
-                return False
-            if residual < 1e-3 * goal.limit(stresses[-1]):  # a further step would follow round-off
-                stresses = stresses[-1:]
-            else:
-                length, stress, curved = self._advance(u, row, slope, stresses[-1])
-                stresses.append(stress)
-                remembered = [*remembered, row][-_MEMORY:] if curved else []
-                scale *= math.sqrt(length)
-            limit = goal.limit(stresses[-1])
-            drift = stresses[-1] - stresses[max(0, len(stresses) - 1 - _WINDOW)]
-            if residual <= limit and math.sqrt(drift @ drift) <= _DRIFT * limit:
-                stresses[-1] = self.sweep.force(u, force)
-                if math.sqrt(grid.dot(force, force)) <= goal.limit(stresses[-1]):
-                    return True
+        last = self.iterations + goal.iterations
+        stress = self.sweep.force(u, self.force)
+        while self._descend(u, stress, goal, last):
+            stress = self.sweep.force(u, self.force)
+            divergence = math.sqrt(self._grid.dots(self.force[None], self.force)[0])
+            if _LENGTH * divergence <= goal.limit(stress):
+                return True
+        self._memory[:] = 0  # it may hold NaN
         return False
 
-    def _direction(self, remembered: list[int], row: int, scale: float) -> tuple[float, float]:
-        """The two-loop recursion, into a row of the steps. Returns the residual and the slope."""
-        grid, products = self._grid, self._products
-        projected, smoothed = self._work, self._other
-        alpha, beta = np.zeros((2, _MEMORY + 1))
-        for i in reversed(remembered):
-            alpha[i] = (grid.dot(self._steps[i], self.force) - products[i] @ alpha) / products[i, i]
-        grid.combine(1.0, self.force, -alpha, self._changes, projected)
-        self._green.apply(projected, smoothed)
-        self.iterations += 1
-        energy = grid.dot(projected, smoothed)
-        for i in remembered:
-            along = scale * grid.dot(self._changes[i], smoothed) + beta @ products[:, i]
-            beta[i] = alpha[i] - along / products[i, i]
-        grid.combine(-scale, smoothed, -beta, self._steps, self._steps[row])
-        slope = -scale * energy - alpha**2 @ products.diagonal()
-        return math.sqrt(self._green.shear * abs(energy)), slope
-
-    def _advance(
-        self, u: Field, row: int, slope: float, stress: Array
-    ) -> tuple[float, Array, bool]:
-        """Move u and the force to the minimum along a step.
-
-        Returns the length in units of the proposed step, the mean stress there, and whether the
-        energy was curved enough for the step to be remembered.
-        """
-        grid, step, change = self._grid, self._steps[row], self._changes[row]
-        stretched = 1.0
-        for attempt in range(8):
-            grid.add(u, 1.0, step, self._work)
-            tried = self.sweep.force(self._work, change)
-            grid.add(change, -1.0, self.force, change)
-            self._products[:, row] = grid.dots(self._steps, change)
-            curvature = self._products[row, row]
-            length = -slope * stretched / curvature if curvature > 0 else math.inf
-            if 1 / _TRUST <= length <= _TRUST:
+    def _descend(self, u: Field, stress: Array, goal: Goal, last: int) -> bool:
+        """Iterate until the interpolated force meets the goal. Meanwhile u is at the end of the
+        newest step, and the force at its start."""
+        grid, memory, projected, smoothed = (
+            self._grid,
+            self._memory,
+            self._projected,
+            self._smoothed,
+        )
+        team, parts = grid.team, grid.dof_parts
+        stresses, line, old_curvature = [stress], _NO_LINE, math.inf
+        new, scale, moved = 0, 1.0, 0.0
+        while self.iterations < last:
+            # The two-loop recursion.
+            newer = line.slope / line.curvature
+            older = (line.old_slope - newer * line.cross) / old_curvature
+            team.run(
+                recursion.project, parts, memory, self.force, projected, new, moved, newer, older
+            )
+            self._green.apply(projected, smoothed)
+            self.iterations += 1
+            sums = team.total(recursion.measure, parts, memory, projected, smoothed).tolist()
+            residual = math.sqrt(self._green.shear * abs(sums[2]) / grid.volume)
+            if not math.isfinite(residual):
+                return False
+            if residual < 1e-3 * goal.limit(stress):  # a further step would follow round-off
                 break
-            if attempt == 7:
-                length = min(length, 1.0)
+            older -= scale * sums[1 - new] / old_curvature
+            newer -= (scale * sums[new] + older * line.cross) / line.curvature
+            team.run(
+                recursion.propose, parts, memory, smoothed, u, new, line.length, scale, newer, older
+            )
+
+            new, old_curvature = 1 - new, line.curvature
+            line, stretch, tried = self._search(u, new)
+            moved, scale = line.length, scale * math.sqrt(line.length * stretch)
+            stress = stress + moved * (tried - stress)
+            stresses = [*stresses[-_WINDOW:], stress]
+            limit = goal.limit(stress)
+            if residual <= limit and math.dist(stresses[0], stress) <= _DRIFT * limit:
+                break
+        else:
+            return False
+        grid.add(u, line.length - 1, memory[new], u)
+        return True
+
+    def _search(self, u: Field, new: int) -> tuple[_Line, float, Array]:
+        """Sweep at the end of the newest step, which is first stretched if it is far off.
+
+        Returns the line, the stretch and the mean stress at the step's end.
+        """
+        grid, step, stretch = self._grid, self._memory[new], 1.0
+        for attempt in range(8):
+            stress = self.sweep.force(u, self._memory[2 + new])
+            sums = grid.team.total(recursion.compare, grid.dof_parts, self._memory, self.force, new)
+            curvature, slope, cross, old_slope = sums.tolist()
+            length = -slope / curvature if curvature > 0 else math.inf
+            if 1 / _TRUST <= length <= _TRUST:
+                slopes = slope + length * curvature, cross, old_slope + length * cross
+                return _Line(length, curvature, *slopes), stretch, stress
+            if attempt == 7 or not slope < 0:
                 break
             # Yielding and unloading bend the slope, so that plain secant steps could alternate.
             factor = min(max(length, 0.01), 10.0) ** (1.0 if attempt < 2 else 0.5)
+            grid.add(u, factor - 1, step, u)
             step *= factor
-            stretched *= factor
-        grid.add(u, length, step, u)
-        grid.add(self.force, length, change, self.force)
-        return length * stretched, stress + length * (tried - stress), curvature > 0
+            stretch *= factor
+        return _NO_LINE._replace(length=min(max(length, 0.01), 1.0)), stretch, stress

@@ -8,15 +8,15 @@ import pyfftw
 
 from fe2x.errors import InputError
 from fe2x.files.atomic import replacing
-from fe2x.rve.solver.compiled import Field
 from fe2x.runtime.cache import cache_folder
+from fe2x.rve.solver.compiled import Field
 
 _SINGLE = 1  # FFTW keeps one wisdom for each of double, single and long double
 
 
-def plan(source: Field, target: Field, direction: str, threads: int = 1) -> Any:
-    """A single-precision transform over all axes. Planning may overwrite both arrays."""
-    options = {"axes": tuple(range(source.ndim)), "direction": direction, "threads": threads}
+def plan(source: Field, target: Field, direction: str, threads: int) -> Any:
+    """A single-precision transform over all axes but the first. Planning overwrites the arrays."""
+    options = {"axes": tuple(range(1, source.ndim)), "direction": direction, "threads": threads}
     size = "x".join(map(str, max(source.shape, target.shape)))
     name = f"{platform.machine()}-{pyfftw.__version__}-{size}-{direction}-{threads}.wisdom"
     file = cache_folder("fftw") / name

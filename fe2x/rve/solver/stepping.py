@@ -9,7 +9,8 @@ from fe2x.errors import ConvergenceError
 from fe2x.materials.protocol import Array
 from fe2x.rve.solver import pixel_laws
 from fe2x.rve.solver.compiled import Field
-from fe2x.rve.solver.green import Green
+from fe2x.rve.solver.green_2d import PlaneGreen
+from fe2x.rve.solver.green_3d import VolumeGreen
 from fe2x.rve.solver.grid import Grid
 from fe2x.rve.solver.lbfgs import Goal, Minimiser
 from fe2x.rve.solver.linear import MOST_ITERATIONS, solve_unit_strains
@@ -35,7 +36,8 @@ class Stepper:
     def __init__(self, grid: Grid, phases: Phases, tolerance: float, real: Any) -> None:
         self.grid, self.phases, self._real = grid, phases, real
         self._size = n = phases.hypothesis.size
-        self._green = Green(grid, lame=phases.reference[0, 1], shear=phases.reference[-1, -1])
+        operator = PlaneGreen if grid.dimension == 2 else VolumeGreen
+        self._green = operator(grid, lame=phases.reference[0, 1], shear=phases.reference[-1, -1])
         self._minimisers: dict[Any, Minimiser] = {}
 
         minimiser = self._minimiser(np.float64)
@@ -83,7 +85,7 @@ class Stepper:
             if not minimiser.solve(u, Goal(tolerance, floor, MOST_ITERATIONS)):
                 raise ConvergenceError(f"the cell did not reach its tolerance of {tolerance:g}")
         means = minimiser.sweep.means(self.phases.stress_rows + 1)
-        # By reciprocity, this is what the mean stress would lose if the residual relaxed elastically.
+        # By reciprocity, this is the change of the mean stress if the residual relaxed elastically.
         force = minimiser.force.astype(self._real, copy=False)
         means[: self._size] += self.grid.dots(self._units, force)
         means[-1] = max(means[-1], anchor.means[-1])  # round-off must not undo plastic strain

@@ -16,7 +16,7 @@ class Sweep:
 
     Attributes:
         mean: the mean strain to apply.
-        law: writes the pixels' rows, stresses first, for their strains. It may return how many flow.
+        law: writes the pixels' rows, stresses first, for their strains; returns how many flow.
     """
 
     law: Callable[[Field, Field], Any]

@@ -42,7 +42,7 @@ def sums(rows: Field, start: int, stop: int) -> Array:
 def combine(
     scale: float, vector: Field, factors: Array, rows: Field, out: Field, start: int, stop: int
 ) -> None:
-    """Write scale · vector + Σ factors[i] · rows[i]. `out` may be `vector` or an unused row."""
+    """Write scale · vector + Σ factors[i] · rows[i]. `out` may be `vector`."""
     real = out.dtype.type
     for first in range(start, stop, _BLOCK):
         block = range(uint64(first), uint64(min(first + _BLOCK, stop)))
@@ -54,6 +54,5 @@ def combine(
                 out[i] *= real(scale)
         for index in range(len(factors)):
             row, factor = rows[index], real(factors[index])
-            if factor != 0:
-                for i in block:
-                    out[i] += factor * row[i]
+            for i in block:
+                out[i] += factor * row[i]
