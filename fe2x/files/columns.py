@@ -45,13 +45,36 @@ def read_columns(path: Path, known: Callable[[str], bool], max_rows: int) -> Col
 
     Titles above it, empty rows and lines that start with # are skipped.
     """
-    text = read_text(path).translate(_PLAIN)
+    lines = _lines(path, max_rows)
+    index, separator, names = _header(lines, known, path)
+    return _table(path, lines, index + 1, separator, names)
+
+
+def read_numbers(path: Path, width: int, max_rows: int) -> Columns:
+    """Read `width` columns of numbers, below any titles. The header is optional and free."""
+    lines = _lines(path, max_rows)
+    for index, line in enumerate(lines[:_TITLE_LINES]):
+        for separator in _SEPARATORS:
+            cells = _trimmed(_cells(line[:4096], separator))
+            if len(cells) == width and all(map(_NUMBER.fullmatch, cells)):
+                above = [text for text in lines[:index] if text.strip()] or [""]
+                names = _trimmed(_cells(above[-1][:4096], separator))
+                if len(names) != width or not all(names):
+                    names = [f"column {number + 1}" for number in range(width)]
+                return _table(path, lines, index, separator, names)
+    raise InputError(f"{path}: has no row of {width} numbers.")
+
+
+def _lines(path: Path, max_rows: int) -> list[str]:
+    text = read_text(path)
     if text.count("\n") > max_rows + _TITLE_LINES:
         raise InputError(f"{path}: has more than the limit of {max_rows:,} rows.")
-    lines = text.split("\n")
-    start, separator, names = _header(lines, known, path)
+    return (text if text.isascii() else text.translate(_PLAIN)).split("\n")
+
+
+def _table(path: Path, lines: list[str], start: int, separator: str, names: list[str]) -> Columns:
     numbers, values, marks = [], [], _DecimalMarks(path, separator)
-    for number, cells in _rows(lines, start + 1, separator, path):
+    for number, cells in _rows(lines, start, separator, path):
         if cells[: len(names)] == names:  # files joined end to end repeat their header
             continue
         if len(cells) < len(names) or any(cells[len(names) :]):
@@ -84,27 +107,29 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def _header(
     lines: list[str], known: Callable[[str], bool], path: Path
 ) -> tuple[int, str, list[str]]:
     """The header's index, its separator and its names. An unnamed first column is an index."""
-    best, most = None, (0, False)
+    best, most = None, (0, False, False)
     for index, line in enumerate(lines[:_TITLE_LINES]):
         for separator in _SEPARATORS:
             # numpy.savetxt writes its header as a comment.
-            names = _cells(line[:4096].lstrip("# "), separator)
-            score = sum(map(known, names)), all(map(known, filter(None, names)))
-            if score[0] and (
-                score > most
-                or (score == most and best and _is_comment(lines[best[0]]) and best[0] < index)
-            ):
+            names = _trimmed(_cells(line[:4096].lstrip("# "), separator))
+            found = sum(map(known, names))
+            score = found, found == sum(map(bool, names)), not _is_comment(line)
+            if found and score > most:
                 best, most = (index, separator, names), score
     if best is None:
         first = next((line.strip() for line in lines if line.strip()), None)
-        found = "it is empty" if first is None else f'it starts with "{first[:60]}"'
-        raise InputError(f"{path}: has no header row with known column names; {found}.")
-    while not best[2][-1]:
-        best[2].pop()
+        start = "it is empty" if first is None else f"it starts with {first[:60]!r}"
+        raise InputError(f"{path}: has no header row with known column names; {start}.")
     return best
 
 

@@ -1,30 +1,179 @@
-"""From the table of an `rve` material file to a cell."""
+"""From the table of an `rve` material file to the microstructure that it describes."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from PIL import Image
+from pydantic import BeforeValidator, Field
 
+from fe2x.errors import InputError, suggest
+from fe2x.files.schema import Count, Keyword, Number, Positive, Table, plain_word, validate
 from fe2x.files.text import resolve
 from fe2x.materials.base import BaseMaterial
+from fe2x.materials.hardening_file import with_table_file
 from fe2x.materials.hypothesis import Hypothesis
-from fe2x.materials.laws import law_from_table
+from fe2x.materials.laws import LAWS, Law, law_from_table
+from fe2x.rve import shaping
+from fe2x.rve.images.raster import (
+    MAX_CELL_PIXELS,
+    MAX_READ_PIXELS,
+    Grid,
+    Raster,
+    check_size,
+    size_text,
+)
+from fe2x.rve.images.reading import read_image
+from fe2x.rve.segmentation import phase_name, segment
+
+_Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+_Span = tuple[Annotated[int, Field(ge=0)], Count]
 
 
-def cell_from_table(
+class _Crop(Table):
+    x: _Span | None = None
+    y: _Span | None = None
+    z: _Span | None = None
+
+
+class _Void(Table):
+    model: Annotated[Literal["void"], Keyword]
+
+
+class _CellFile(Table):
+    model: Literal["rve"]
+    image: str
+    phases: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
+    dataset: str | None = None
+    axes: str | None = None
+    threshold: Number | None = None
+    crop: _Crop | None = None
+    resolution: Annotated[tuple[Count, ...], _Listed] | None = None
+    pixel_size: Annotated[tuple[Positive, ...], _Listed] | None = None
+    mirror: Annotated[str, BeforeValidator(lambda value: str(value).lower())] = "false"
+    tolerance: Annotated[Positive, Field(lt=1)] | None = None
+
+
+@dataclass(frozen=True)
+class Microstructure:
+    """A cell's image and phases, with how they were read.
+
+    Attributes:
+        image: for each pixel [x, y(, z)], the place of its phase in `phases`.
+        phases: each phase's law by its name in the file; None is void.
+        notes: what was decided in reading.
+    """
+
+    file: Path
+    image: Grid
+    phases: Mapping[str, Law | None]
+    hypothesis: Hypothesis
+    pixel_size: tuple[float, ...]
+    tolerance: float | None
+    threshold: float | None
+    notes: tuple[str, ...]
+
+    def fractions(self) -> dict[str, float]:
+        """Each phase's share of the pixels."""
+        counts = np.bincount(self.image.ravel(), minlength=len(self.phases))
+        return dict(zip(self.phases, (counts / self.image.size).tolist(), strict=True))
+
+    def solid(self) -> Grid:
+        """Which pixels are not void."""
+        return np.array([law is not None for law in self.phases.values()])[self.image]
+
+    def cell(self) -> BaseMaterial:
+        """The material."""
+        from fe2x.rve.cell import Cell
+
+        fractions = self.fractions()
+        laws = {i: law for i, (name, law) in enumerate(self.phases.items()) if fractions[name]}
+        return Cell(
+            self.image,
+            laws,
+            hypothesis=self.hypothesis,
+            pixel_size=self.pixel_size,
+            tolerance=self.tolerance,
+        )
+
+
+def read_microstructure(
     table: Mapping[str, Any], hypothesis: Hypothesis | None, source: Path
-) -> BaseMaterial:
-    """The cell that a material file describes."""
-    from fe2x.rve.cell import Cell
+) -> Microstructure:
+    """Read the image of the material file `source`; crop, resample, segment and mirror it."""
+    settings = validate(_CellFile, table, source)
+    phases = _phases(settings.phases, source)
+    file = resolve(settings.image, source)
+    limit = MAX_READ_PIXELS if settings.crop or settings.resolution else MAX_CELL_PIXELS
+    try:
+        raster = read_image(file, limit=limit, axes=settings.axes, dataset=settings.dataset)
+    except InputError as error:
+        raise InputError(f"{source}: image {error}") from None
+    if settings.crop:
+        raster = shaping.cropped(raster, settings.crop.model_dump(exclude_none=True), source)
+    raster, hypothesis = _in_dimension(raster, hypothesis, source)
+    raster = shaping.sized(raster, settings.pixel_size, source)
+    shape = shaping.resampled_shape(raster, settings.resolution, source)
+    mirrors = shaping.mirror_axes(settings.mirror, len(shape), source)
+    final = [count * (1 + (axis in mirrors)) for axis, count in enumerate(shape)]
+    check_size(final, MAX_CELL_PIXELS, f"{source}: the cell")
+    raster = shaping.resampled(raster, shape)
+    parts = segment(raster, list(phases), settings.threshold, source)
+    structure = Microstructure(
+        file,
+        shaping.mirrored(parts.labels, mirrors),
+        phases,
+        hypothesis,
+        raster.pixel_size or (),
+        settings.tolerance,
+        parts.threshold,
+        parts.notes,
+    )
+    if not structure.solid().any():
+        shares = ", ".join(f"{name} {share:.1%}" for name, share in structure.fractions().items())
+        raise InputError(" ".join([f"{source}: every pixel is void ({shares}).", *parts.notes]))
+    return structure
 
-    grey = np.asarray(Image.open(resolve(table["image"], source)).convert("L"))
-    image = np.ascontiguousarray(grey[::-1].T > 127).astype(np.uint8)
-    phases = {
-        int(name == "white"): None
-        if phase["model"] == "void"
-        else law_from_table(phase, Hypothesis.THREE_D, source, f"phases.{name}")
-        for name, phase in table["phases"].items()
-    }
-    return Cell(image, phases, hypothesis=hypothesis, tolerance=table.get("tolerance"))
+
+def _phases(tables: Mapping[str, Mapping[str, Any]], source: Path) -> dict[str, Law | None]:
+    phases: dict[str, Law | None] = {}
+    models = [*LAWS, "void"]
+    for written, table in tables.items():
+        name, place = phase_name(written, source), f"phases.{written}"
+        if name in phases:
+            raise InputError(f"{source}: phases.{name} is given twice.")
+        model = next((v for key, v in table.items() if plain_word(key) == "model"), None)
+        if plain_word(model) not in models:
+            cause = (
+                f'= "{model}" is unknown.{suggest(str(model), models)}' if model else "is missing."
+            )
+            raise InputError(f"{source}: {place}.model {cause} Models: {', '.join(models)}.")
+        if plain_word(model) == "void":
+            validate(_Void, table, source, place)
+            phases[name] = None
+        else:
+            table = with_table_file(table, source)
+            phases[name] = law_from_table(table, Hypothesis.THREE_D, source, place)
+    return phases
+
+
+def _in_dimension(
+    raster: Raster, hypothesis: Hypothesis | None, source: Path
+) -> tuple[Raster, Hypothesis]:
+    """Settle the hypothesis; a stack of one layer serves in 2D as well."""
+    shape = raster.shape
+    if hypothesis is None:
+        hypothesis = Hypothesis("plane_stress" if len(shape) == 2 or raster.flat else "3d")
+    if hypothesis.dimension == 2 and shape[2:] == (1,):
+        sizes = raster.pixel_size and raster.pixel_size[:2]
+        return replace(raster.map(lambda grid: grid[:, :, 0]), pixel_size=sizes), hypothesis
+    if hypothesis.dimension != len(shape):
+        advice = 'Use "3d", or take one slice with crop = { z = [0, 1] }.'
+        if len(shape) == 2:
+            advice = 'Use "plane_stress" or "plane_strain", or give a stack or a 3D array.'
+        raise InputError(
+            f'{source}: hypothesis "{hypothesis}" does not fit an image of '
+            f"{size_text(shape)} pixels. {advice}"
+        )
+    return raster, hypothesis

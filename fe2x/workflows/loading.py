@@ -1,8 +1,10 @@
 """From a library name, a material file or a surrogate file to a material."""
 
+import re
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fe2x import library
 from fe2x.errors import InputError, suggest
@@ -11,14 +13,34 @@ from fe2x.files.stored import Record, is_stored, stored_kind
 from fe2x.files.text import check_file, resolve
 from fe2x.files.toml import MAX_TOML_BYTES, read_toml
 from fe2x.materials.base import BaseMaterial, adopt
+from fe2x.materials.hardening_file import with_table_file
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.laws import LAWS, law_from_table
 from fe2x.materials.linear import ElasticPart
 from fe2x.materials.protocol import Material
+from fe2x.rve.template import cell_file
+
+if TYPE_CHECKING:
+    from fe2x.rve.description import Microstructure
 
 type Source = str | PathLike[str]
 
+_IMAGE_ENDING = re.compile(r"\.(png|jpe?g|bmp|gif|tiff?|np[yz]|h5|hdf5|vti)")
 _MODELS = (*LAWS, "rve", "umat")
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A material with its file and, for a cell, what was read from its image."""
+
+    material: BaseMaterial
+    file: Path
+    microstructure: "Microstructure | None" = None
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that no output may replace."""
+        return [self.file, *([self.microstructure.file] if self.microstructure else [])]
 
 
 def load_material(source: Source, *, hypothesis: Hypothesis | str | None = None) -> BaseMaterial:
@@ -27,7 +49,7 @@ def load_material(source: Source, *, hypothesis: Hypothesis | str | None = None)
     `hypothesis` ("plane_stress", "plane_strain" or "3d") replaces the default of a file that
     states none. One that contradicts the file is an InputError.
     """
-    return _load(source, hypothesis, dimension=2)
+    return read_material(source, hypothesis).material
 
 
 def material_for(
@@ -35,7 +57,7 @@ def material_for(
 ) -> BaseMaterial:
     """A material for work in `dimension`, which a law file that states no hypothesis follows."""
     if isinstance(source, str | PathLike):
-        material = _load(source, hypothesis, dimension)
+        material = read_material(source, hypothesis, dimension).material
     else:
         material = adopt(source)
         _agreed(material.hypothesis, hypothesis, material.name)
@@ -91,12 +113,16 @@ def find_material(written: Source, origin: Path | None = None) -> Path:
     )
 
 
-def _load(source: Source, asked: Hypothesis | str | None, dimension: int) -> BaseMaterial:
+def read_material(
+    source: Source, hypothesis: Hypothesis | str | None = None, dimension: int = 2
+) -> Loaded:
+    """`load_material`, with where it came from. `dimension` is for a law that states none."""
     path = find_material(source)
-    material = _surrogate(path) if is_stored(path) else _described(path, asked, dimension)
-    _agreed(material.hypothesis, asked, path)
-    material.name = path.stem
-    return material
+    stored = is_stored(path)
+    loaded = Loaded(_surrogate(path), path) if stored else _described(path, hypothesis, dimension)
+    _agreed(loaded.material.hypothesis, hypothesis, path)
+    loaded.material.name = path.stem
+    return loaded
 
 
 def _surrogate(path: Path) -> BaseMaterial:
@@ -107,7 +133,7 @@ def _surrogate(path: Path) -> BaseMaterial:
     return load_surrogate(path)
 
 
-def _described(path: Path, asked: Hypothesis | str | None, dimension: int) -> BaseMaterial:
+def _described(path: Path, asked: Hypothesis | str | None, dimension: int) -> Loaded:
     table = _material_table(path)
     stated = _take(table, "hypothesis", path)
     try:
@@ -117,19 +143,31 @@ def _described(path: Path, asked: Hypothesis | str | None, dimension: int) -> Ba
     hypothesis = _agreed(stated, asked, path)
     table["model"] = model = _model(table, path)
     if model == "rve":
-        from fe2x.rve.description import cell_from_table
+        from fe2x.rve.description import read_microstructure
 
-        return cell_from_table(table, hypothesis, path)
+        microstructure = read_microstructure(table, hypothesis, path)
+        try:
+            return Loaded(microstructure.cell(), path, microstructure)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
     hypothesis = hypothesis or Hypothesis("3d" if dimension == 3 else "plane_stress")
     if model == "umat":
         from fe2x.materials.umat import umat_from_table
 
-        return umat_from_table(table, hypothesis, path)
-    return law_from_table(table, hypothesis, path)
+        return Loaded(umat_from_table(table, hypothesis, path), path)
+    return Loaded(law_from_table(with_table_file(table, path), hypothesis, path), path)
 
 
 def _material_table(path: Path) -> dict[str, Any]:
-    return read_toml(path)
+    try:
+        return read_toml(path)
+    except InputError as error:
+        if not _IMAGE_ENDING.fullmatch(path.suffix.lower()):
+            raise
+        raise InputError(
+            f"{path}: is an image, but a material file is needed, which says what each phase is "
+            f"made of. Write one such as:\n\n{cell_file(path.name, porous=True)}"
+        ) from error
 
 
 def _model(table: dict[str, Any], path: Path) -> str:

@@ -1,0 +1,184 @@
+"""Which phase each pixel belongs to, from the names of a material file's phases."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fe2x.errors import InputError, suggest
+from fe2x.rve.images.raster import Grid, Raster
+
+type Mask = NDArray[np.bool_]
+
+_WORDS = ("black", "white", "transparent")
+_NUMBER = r"-?\d+(?:\.\d+)?"
+_RANGE = re.compile(rf"({_NUMBER})(?:\s*-\s*({_NUMBER}))?")
+_COLOUR = re.compile(r"#[0-9a-f]{6}")
+_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    """`labels` holds for each pixel the place of its phase among the names.
+
+    `threshold` parts black from white, if either was used; `notes` state what was decided.
+    """
+
+    labels: Grid
+    threshold: float | None
+    notes: tuple[str, ...]
+
+
+def phase_name(written: str, source: Path) -> str:
+    """A phase's key in its plain spelling, if it can select pixels."""
+    name = written.strip().lower().replace("–", "-")
+    if name in _WORDS or _RANGE.fullmatch(name) or _COLOUR.fullmatch(name):
+        return name
+    raise InputError(
+        f"{source}: phases.{written} does not say which pixels it means.{suggest(name, _WORDS)} "
+        'Name a phase black, white or transparent, by a value (2), a range ("80-160") or a '
+        'colour ("#ff0000").'
+    )
+
+
+def segment(
+    raster: Raster, names: Sequence[str], threshold: float | None, source: Path
+) -> Segmentation:
+    """Give each pixel to a phase. Values, ranges and colours go before black and white."""
+    if threshold is not None and not {"black", "white"} & set(names):
+        raise InputError(
+            f"{source}: threshold parts black from white, but no phase has either name."
+        )
+    labels = np.full(raster.shape, -1, dtype=np.int32)
+    clear = np.zeros(raster.shape, dtype=bool) if raster.clear is None else raster.clear
+    notes, numbered = [], _numbered(raster, names, ~clear)
+    if "transparent" in names:
+        labels[clear] = names.index("transparent")
+    for label, name in enumerate(names):
+        if name not in _WORDS:
+            chosen = _selected(name, numbered, raster) & ~clear
+            if (taken := labels[chosen].max(initial=-1)) >= 0:
+                raise InputError(f"{source}: phases.{names[taken]} and phases.{name} share pixels.")
+            labels[chosen] = label
+    if numbered is raster.index:
+        notes.append("Phase numbers are places in the picture's palette.")
+    if {"black", "white"} & set(names) and (rest := (labels < 0) & ~clear).any():
+        threshold = _black_and_white(labels, raster.grey, rest, names, threshold, notes)
+        shades = {names[label] for label in np.unique(labels[rest]) if label >= 0}
+        other = {"black", "white"} - shades
+        if (hidden := clear & (labels < 0)).any() and len(other) == 1 and other <= set(names):
+            labels[hidden] = names.index(name := other.pop())
+            notes.append(f"Transparent pixels count as {name}, since no opaque pixel is.")
+    if (labels < 0).any():
+        raise _uncovered(raster, labels < 0, numbered, names, threshold, source)
+    return Segmentation(labels.astype(np.min_scalar_type(len(names))), threshold, tuple(notes))
+
+
+def _selected(name: str, numbered: Grid, raster: Raster) -> Mask:
+    if found := _RANGE.fullmatch(name):
+        return (numbered >= float(found[1])) & (numbered <= float(found[2] or found[1]))
+    code = int(name[1:], 16)
+    if raster.colour is not None:
+        return raster.colour == code
+    return (raster.grey == code // 0x010101) & (code % 0x010101 == 0)
+
+
+def _numbered(raster: Raster, names: Sequence[str], opaque: Mask) -> Grid:
+    """What a phase's number refers to in a palette picture: the index, or the grey value.
+
+    A grey picture saved as GIF gets a palette that its user never sees, so there the grey values
+    go first. The other reading is taken only if it alone covers every pixel.
+    """
+    numbers = [name for name in names if _RANGE.fullmatch(name)]
+    if raster.index is None or not numbers:
+        return raster.grey
+    readings = [raster.grey, raster.index][:: 1 if raster.colour is None else -1]
+    for values in readings:
+        present = np.unique(values[opaque])
+        if np.any([_selected(name, present, raster) for name in numbers], axis=0).all():
+            return values
+    return readings[0]
+
+
+def _black_and_white(
+    labels: Grid,
+    grey: Grid,
+    rest: Mask,
+    names: Sequence[str],
+    threshold: float | None,
+    notes: list[str],
+) -> float:
+    """Label the `rest` by the threshold, and return it."""
+    values = grey[rest]
+    low, high = float(values.min()), float(values.max())
+    two_valued = bool(((values == low) | (values == high)).all())
+    origin = "as set"
+    if threshold is None:
+        threshold, origin = _default_threshold(grey.dtype, low, high, two_valued), "by default"
+    if not two_valued or origin == "as set":
+        notes.append(
+            f"The grey values run from {low:g} to {high:g}. White is above the threshold "
+            f"{threshold:g} ({origin}); the rest is black."
+        )
+    for name, side in (("black", grey <= threshold), ("white", grey > threshold)):
+        if name in names:
+            labels[rest & side] = names.index(name)
+    return threshold
+
+
+def _default_threshold(dtype: np.dtype, low: float, high: float, two_valued: bool) -> float:
+    """Half brightness, or midway between the extremes where that would not part the values."""
+    half = {"uint8": 127.5, "uint16": 32767.5}.get(
+        dtype.name, 0.5 if low >= 0 and high <= 1 else None
+    )
+    if low == high:  # one shade: a label of 1 is white, and a dark grey is not
+        return 0.5 if half is None or high == 1 else half
+    if two_valued or half is None or not low <= half < high:
+        return (low + high) / 2
+    return half
+
+
+def _uncovered(
+    raster: Raster,
+    left: Mask,
+    numbered: Grid,
+    names: Sequence[str],
+    threshold: float | None,
+    source: Path,
+) -> InputError:
+    if raster.clear is not None and raster.clear[left].all():
+        return InputError(
+            f"{source}: {left.mean():.2%} of the image is transparent, and no phase covers that. "
+            "Add [phases.transparent]."
+        )
+    if raster.colour is not None and raster.index is not None:
+        numbered = raster.index
+    by_colour = raster.colour is not None and raster.index is None
+    values = raster.colour if raster.colour is not None and by_colour else numbered
+    advice = "Add a [phases.VALUE] for each, or use black and white with a threshold."
+    if threshold is not None:
+        shade = "black" if "white" in names else "white"
+        advice = f"Add [phases.{shade}]; white is above the threshold {threshold:g}."
+    return InputError(
+        f"{source}: no phase covers {_listing(values[left], by_colour, values.size)}.\n"
+        f"The image holds {_listing(values, by_colour, values.size)}; "
+        f"the phases are {', '.join(names)}. {advice}"
+    )
+
+
+def _listing(values: Grid, colours: bool, total: int) -> str:
+    found, counts = np.unique(values, return_counts=True)
+    commonest = np.sort(np.argsort(-counts, kind="stable")[:_LISTED])
+    shown = ", ".join(
+        (f'"#{found[i]:06x}"' if colours else f"{found[i]:.10g}")
+        + f" ({100 * counts[i] / total:.3g} %)"
+        for i in commonest
+    )
+    noun = "colour" if colours else "value"
+    if len(found) <= _LISTED:
+        return f"the {noun}{'s' * (len(found) > 1)} {shown}"
+    span = "" if colours else f" from {found[0]:.10g} to {found[-1]:.10g}"
+    return f"{len(found)} {noun}s{span}, most often {shown}"
