@@ -20,10 +20,11 @@ from fe2x.rve.solver.phases import Phases
 from fe2x.rve.solver.states import Point
 from fe2x.rve.solver.stepping import Stepper
 
-DEFAULT_TOLERANCE = 2.5e-3
+# Coarse images have a larger error of stress at the same residual, and are cheap to solve further.
+_FINE_PIXELS, _FINE_TOLERANCE, _COARSE_TOLERANCE = 10_000, 3e-3, 1e-3
 TIGHTEST, LOOSEST = 1e-11, 0.1
-# The error of the mean stress, measured on foams, pores and fibres, is below this share of it.
-_ERROR_SHARE = 0.4
+# The error of the mean stress, measured on foams, pores and fibres, is about this share of it.
+_ERROR_SHARE = 1 / 3
 # Single precision is used where it is faster, and its round-off is far below the tolerance.
 _SINGLE_PIXELS, _SINGLE_TOLERANCE = 4096, 2e-4
 
@@ -57,7 +58,8 @@ class Cell(BaseMaterial):
         self.image, self.hypothesis = checked_image(image, hypothesis)
         self.phases = checked_phases(self.image, phases)
         self.pixel_size = checked_pixel_size(pixel_size, self.image.ndim)
-        self.tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
+        default = _FINE_TOLERANCE if self.image.size >= _FINE_PIXELS else _COARSE_TOLERANCE
+        self.tolerance = default if tolerance is None else tolerance
         if not TIGHTEST <= self.tolerance <= LOOSEST:
             raise InputError(f"tolerance = {tolerance} should be from {TIGHTEST} to {LOOSEST}.")
         self.precision = _ERROR_SHARE * self.tolerance

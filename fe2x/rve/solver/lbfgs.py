@@ -20,7 +20,7 @@ from fe2x.rve.solver.sweep import Sweep
 # Secant steps within this factor of the tried one are trusted without another sweep.
 _TRUST = 3.0
 # The mean stress must have moved by less than this share of the tolerance over _WINDOW iterations.
-_DRIFT, _WINDOW = 0.12, 3
+_DRIFT, _WINDOW = 0.1, 3
 # The length, in pixels, that turns div σ into a stress. Their norms then agree on rough residuals.
 _LENGTH = 0.3
 
