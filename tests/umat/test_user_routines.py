@@ -111,7 +111,9 @@ def test_shears_come_as_12_13_23_and_the_utility_routines_agree_with_numpy(tmp_p
 
 
 def test_pnewdt_asks_for_a_smaller_step_and_a_stop_names_its_point(tmp_path):
-    body = """if (dstran(1) == 1) pnewdt = 0.25
+    body = """if (dstran(1) == 1 .or. dstran(1) == 5) pnewdt = 0.25
+    if (dstran(1) == 5) return
+    stress = dstran
     if (dstran(1) == 2) call xit
     if (dstran(1) == 3) stop 'too far'
     if (dstran(1) == 4) call stdb_abqerr(-3, 'point %I at %R', [noel], dstran, 'unused  ')"""
@@ -120,8 +122,13 @@ def test_pnewdt_asks_for_a_smaller_step_and_a_stop_names_its_point(tmp_path):
     def step(size):
         return umat.update(np.outer([0, size, 0], np.eye(6)[0]), umat.initial_state(3))
 
-    for size, cause in {2: "called XIT", 3: "STOP too far", 4: "point 2 at 4"}.items():
-        with pytest.raises(PointError, match=f"point 1: the UMAT stopped: .*{cause}"):
+    for size, cause in {
+        2: "called XIT",
+        3: "STOP too far",
+        4: "point 2 at 4",
+        5: "gave up",
+    }.items():
+        with pytest.raises(PointError, match=f"point 1: the UMAT .*{cause}"):
             step(size)
     assert (step(0.5).step_factor, step(1).step_factor) == (1, 0.25)
 

@@ -41,6 +41,7 @@ class UmatTable(Table):
     props: tuple[Number, ...] = ()
     state_variables: Annotated[int, Field(strict=True, ge=0, le=100_000)] = 0
     peeq: Count | None = None
+    precision: Annotated[Number, Field(ge=0, le=0.01)] = 0.0
     cmname: Annotated[str, Field(max_length=80)] | None = None
 
     @model_validator(mode="after")
@@ -60,6 +61,7 @@ class Umat(BaseMaterial):
     def __init__(self, table: UmatTable, hypothesis: Hypothesis, origin: Path) -> None:
         self.hypothesis = hypothesis
         self.name = origin.stem
+        self.precision = table.precision
         self._table = table
         self._components = COMPONENTS[hypothesis]
         if table.library:
@@ -90,6 +92,10 @@ class Umat(BaseMaterial):
         theirs[:, ours] = strain
         rows, tangent, pnewdt = self._routine.step(theirs, state)
         stress, statev = rows[:, ntens : 2 * ntens], rows[:, self._routine.first_statev :]
+        # A routine that gives up asks for a smaller step and returns at once, with no answer.
+        unanswered = (pnewdt < 1) & (stress == state[:, ntens : 2 * ntens]).all(axis=1)
+        if unanswered.any():
+            raise PointError(int(unanswered.argmax()), "the UMAT gave up, and set PNEWDT")
         factor = float(np.fmin.reduce(pnewdt, initial=1.0))
         return Trial(
             stress[:, ours],
