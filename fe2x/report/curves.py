@@ -1,0 +1,44 @@
+"""Curves, such as force over displacement, of one run or several."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from fe2x.report.style import styled
+
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dv"
+
+
+class Line(NamedTuple):
+    """One curve."""
+
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+
+
+def draw_curves(axes: Axes, lines: Sequence[Line], x_label: str, y_label: str) -> None:
+    """Draw curves so that those which coincide can still be told apart."""
+    drawn = []
+    for index, line in enumerate(lines):
+        [curve] = axes.plot(line.x, line.y, linestyle=_DASHES[index % len(_DASHES)])
+        if len(curve.get_xydata()) <= 101:  # type: ignore[arg-type]
+            curve.set(marker=_MARKERS[index % len(_MARKERS)], markersize=4, markerfacecolor="white")
+        drawn.append(curve)
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(True)
+    if len(lines) > 1:
+        axes.legend(drawn, [line.label for line in lines])
+
+
+def curve_figure(lines: Sequence[Line], x_label: str, y_label: str, title: str = "") -> Figure:
+    """Curves on one pair of axes."""
+    with styled(6.0, 4.0) as figure:
+        axes = figure.subplots()
+        draw_curves(axes, lines, x_label, y_label)
+        axes.set_title(title)
+    return figure

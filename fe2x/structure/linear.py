@@ -1,0 +1,163 @@
+"""The linear systems of the Newton iteration, with the constraints built in."""
+
+from typing import Any
+
+import numpy as np
+
+from fe2x.errors import ConvergenceError
+from fe2x.materials.protocol import Array
+from fe2x.structure.backend import PETSc
+from fe2x.structure.elements import field_cells
+from fe2x.structure.model import Model
+from fe2x.structure.rigid import rigid_modes
+from fe2x.structure.space import Space
+
+# Beyond this many unknowns a factorisation needs more time and memory than multigrid.
+_DIRECT_UP_TO = {2: 2_000_000, 3: 100_000}
+
+
+def is_iterative(model: Model) -> bool:
+    """Whether the case asks for the iterative solver, or leaves the choice and is large."""
+    dimension = model.mesh.dimension
+    unknowns = dimension * len(np.unique(field_cells(model.mesh)))
+    large = unknowns > _DIRECT_UP_TO[dimension]
+    return model.case.solver == "iterative" or (model.case.solver is None and large)
+
+
+class LinearSolver:
+    """Solves with `matrix` as it stands. Its pattern is analysed once.
+
+    A node that slides at an angle is turned into its own frame, where whole components are held.
+    """
+
+    def __init__(self, matrix: Any, space: Space, model: Model) -> None:
+        self._matrix, self._space = matrix, space
+        constraints, dimension = model.constraints, model.mesh.dimension
+        _, self._at, there = np.intersect1d(space.nodes, constraints.nodes, return_indices=True)
+        self._frames = constraints.frames[there]
+        self._held = np.zeros((len(space.nodes), dimension), dtype=bool)
+        self._held[self._at] = constraints.held[there]
+        self._rows = (matrix.getOwnershipRange()[0] + np.flatnonzero(self._held)).astype(
+            PETSc.IntType
+        )
+        matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+        self._rotation = self._turned = None
+        if (constraints.frames != np.eye(dimension)).any():
+            self._rotation = self._rotation_matrix()
+        self._solution, self._given = matrix.createVecs()
+        self._symmetric = all(material.symmetric for material in model.materials)
+        self._modes = None
+        self._ksp = PETSc.KSP().create(space.comm)
+        self._ksp.setOptionsPrefix("fe2x_")
+        if is_iterative(model):
+            self._use_multigrid(model.mesh.points)
+        else:
+            self._use_factorisation()
+        self.diagonal = 0.0
+
+    def free_part(self, vector: Array) -> Array:
+        """A vector without its components in the held directions."""
+        return self._from_frames(self._to_frames(vector) * ~self._held)
+
+    def solve(self, forces: Array, prescribed: Array | None = None) -> Array:
+        """The displacement that takes the `forces` and is `prescribed` (or zero) where it is held.
+
+        The matrix is used up.
+        """
+        matrix = self._matrix
+        if prescribed is not None:
+            self._solution.array[:] = prescribed.ravel()
+            matrix.mult(self._solution, self._given)
+            forces = forces - self._given.array_r.reshape(forces.shape)
+        if self._rotation is not None:
+            self._turned = matrix = matrix.ptap(self._rotation, result=self._turned)
+            matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+        matrix.getDiagonal(self._given)
+        self.diagonal = self._given.norm(PETSc.NormType.N1) / self._given.getSize()
+        matrix.zeroRowsColumns(self._rows, diag=self.diagonal)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, self._symmetric)
+        if self._modes is not None:
+            matrix.setNearNullSpace(self._modes)
+        self._given.array[:] = (self._to_frames(forces) * ~self._held).ravel()
+        self._ksp.setOperators(matrix)
+        self._ksp.solve(self._given, self._solution)
+        # An iteration that ran out of steps still gives a direction, which the line search judges.
+        reason, reasons = self._ksp.getConvergedReason(), PETSc.KSP.ConvergedReason
+        if (reason < 0 and reason != reasons.DIVERGED_MAX_IT) or not np.isfinite(
+            self._solution.norm()
+        ):
+            raise ConvergenceError("the stiffness matrix is singular")
+        free = self._from_frames(self._solution.array_r.reshape(forces.shape) * ~self._held)
+        return free if prescribed is None else free + prescribed
+
+    def close(self) -> None:
+        """Free PETSc's objects now. Collective."""
+        parts = (self._ksp, self._turned, self._rotation, self._modes, self._solution, self._given)
+        for part in (*parts, self._matrix):
+            if part is not None:
+                part.destroy()
+
+    def _to_frames(self, vector: Array) -> Array:
+        turned = vector.copy()
+        turned[self._at] = np.einsum("kij,kj->ki", self._frames, vector[self._at])
+        return turned
+
+    def _from_frames(self, vector: Array) -> Array:
+        vector[self._at] = np.einsum("kij,ki->kj", self._frames, vector[self._at])
+        return vector
+
+    def _rotation_matrix(self) -> Any:
+        nodes, dimension = self._held.shape
+        blocks = np.tile(np.eye(dimension), (nodes, 1, 1))
+        blocks[self._at] = self._frames.transpose(0, 2, 1)
+        first = self._matrix.getOwnershipRange()[0]
+        columns = first + np.repeat(
+            np.arange(nodes * dimension).reshape(nodes, 1, dimension), dimension, 1
+        )
+        starts = dimension * np.arange(nodes * dimension + 1)
+        rows = (starts.astype(PETSc.IntType), columns.ravel().astype(PETSc.IntType), blocks.ravel())
+        sizes = self._matrix.getSizes()
+        return PETSc.Mat().createAIJ(sizes, bsize=dimension, csr=rows, comm=self._space.comm)
+
+    def _use_factorisation(self) -> None:
+        self._ksp.setType("preonly")
+        preconditioner = self._ksp.getPC()
+        mumps = PETSc.Sys.hasExternalPackage("mumps")
+        preconditioner.setType("cholesky" if self._symmetric and mumps else "lu")
+        if mumps:
+            preconditioner.setFactorSolverType("mumps")
+        # Pivoting in a nearly plastic structure needs more room than MUMPS expects.
+        self._configure({"mat_mumps_icntl_14": 60})
+
+    def _use_multigrid(self, points: Array) -> None:
+        modes = rigid_modes(
+            (points[self._space.nodes] - points.mean(axis=0)) / np.ptp(points, axis=0).max()
+        )
+        vectors: list[Any] = []
+        for mode in modes.transpose(2, 0, 1):
+            vector = self._given.duplicate()
+            vector.array[:] = self._to_frames(mode).ravel()
+            for earlier in vectors:
+                vector.axpy(-vector.dot(earlier), earlier)
+            vector.normalize()
+            vectors.append(vector)
+        self._modes = PETSc.NullSpace().create(vectors=vectors, comm=self._space.comm)
+        self._ksp.setType("cg" if self._symmetric else "gmres")
+        self._ksp.setTolerances(rtol=1e-5, atol=0.0, max_it=1000)
+        self._ksp.getPC().setType("gamg")
+        self._configure(
+            {
+                "ksp_norm_type": "unpreconditioned",
+                "ksp_gmres_restart": 100,
+                "pc_gamg_reuse_interpolation": True,
+                "pc_gamg_coarse_eq_limit": 1000,
+            }
+        )
+
+    def _configure(self, defaults: dict[str, Any]) -> None:
+        """Apply options that PETSC_OPTIONS, with the prefix fe2x_, has not set already."""
+        options = PETSc.Options("fe2x_")
+        for key, value in defaults.items():
+            if not options.hasName(key):
+                options[key] = value
+        self._ksp.setFromOptions()

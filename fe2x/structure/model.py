@@ -1,0 +1,142 @@
+"""A case laid out on its mesh and checked, as plain arrays that every rank holds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fe2x.errors import InputError, suggest
+from fe2x.materials.base import BaseMaterial
+from fe2x.materials.protocol import Array
+from fe2x.structure.case import Case, Curve, Load
+from fe2x.structure.constraints import Constraints, axis, find_constraints
+from fe2x.structure.elements import fit_mesh
+from fe2x.structure.mesh.data import MeshData
+from fe2x.structure.mesh.shapes import Indices
+from fe2x.structure.probes import locate
+from fe2x.structure.rigid import check_held
+from fe2x.structure.schedule import Schedule
+from fe2x.structure.selection import Selector
+
+
+@dataclass(frozen=True)
+class Model:
+    """All that the solver needs.
+
+    Attributes:
+        materials: each is used by some element.
+        material_of: (elements,), the index of each element's material.
+        surfaces: for each load, its (element, local facet) rows.
+        probes: by name, the nodes around each probe and their weights.
+        columns: the names of the history's columns.
+    """
+
+    case: Case
+    mesh: MeshData
+    schedule: Schedule
+    materials: tuple[BaseMaterial, ...]
+    material_of: Indices
+    constraints: Constraints
+    surfaces: tuple[Indices, ...]
+    probes: Mapping[str, tuple[Indices, Array]]
+    columns: tuple[str, ...]
+    curve: Curve
+
+
+def build_model(
+    case: Case, mesh: MeshData, material: BaseMaterial | None, regions: Mapping[str, BaseMaterial]
+) -> Model:
+    """Lay out a case whose materials are loaded. `material` fills what `regions` leave."""
+    try:
+        return _build(case, mesh, material, regions)
+    except InputError as error:
+        raise InputError(f"{case.source or 'the case'}: {error}") from None
+
+
+def _build(
+    case: Case, mesh: MeshData, material: BaseMaterial | None, regions: Mapping[str, BaseMaterial]
+) -> Model:
+    if mesh.dimension == 3 and case.thickness != 1:
+        raise InputError(f"thickness has no meaning for {mesh.source}, which is 3D. Remove it.")
+    mesh = fit_mesh(mesh, case.element, (material or next(iter(regions.values()))).hypothesis)
+    selector, schedule = Selector(mesh), Schedule(case)
+    materials, material_of = _assign(selector, material, regions)
+    surfaces = tuple(_surface(selector, load, f"loads[{i}]") for i, load in enumerate(case.loads))
+    constraints = find_constraints(case, selector, schedule)
+    probes = {}
+    for index, probe in enumerate(case.probes):
+        place = f"probes[{index}].at"
+        probes[probe.name] = locate(mesh, selector.check_point(probe.at, place), place)
+    check_held(selector, constraints)
+    columns = (
+        "time",
+        *(f"{load.name}.force" for load in case.loads),
+        *(f"{name}.u{key}" for name in probes for key in "xyz"[: mesh.dimension]),
+        *(f"{load.name}.displacement" for load in case.loads if load.displacement),
+        *(
+            f"{load.name}.pressure"
+            for load, facets in zip(case.loads, surfaces, strict=True)
+            if len(facets) and (load.pressure is not None or _is_spread(load))
+        ),
+    )
+    curve = _curve(case, columns)
+    return Model(
+        case, mesh, schedule, materials, material_of, constraints, surfaces, probes, columns, curve
+    )
+
+
+def _is_spread(load: Load) -> bool:
+    return bool({"radial", "normal"} & set(load.displacement or ()))
+
+
+def _assign(
+    selector: Selector, material: BaseMaterial | None, regions: Mapping[str, BaseMaterial]
+) -> tuple[tuple[BaseMaterial, ...], Indices]:
+    """Where regions overlap, the later one holds."""
+    mesh = selector.mesh
+    listed = [material, *regions.values()]
+    chosen = np.zeros(len(mesh.cells), dtype=np.int64)
+    for name, one in regions.items():
+        cells = selector.group(name, "regions:").cells
+        if not len(cells):
+            solid = ", ".join(key for key, group in mesh.groups.items() if len(group.cells))
+            raise InputError(
+                f'regions: "{name}" holds no elements. Groups that do: {solid or "none"}.'
+            )
+        chosen[cells] = next(index for index, other in enumerate(listed) if other is one)
+    used, material_of = np.unique(chosen, return_inverse=True)
+    materials = tuple(one for index in used if (one := listed[index]) is not None)
+    if len(materials) < len(used):
+        raise InputError(
+            f"element {mesh.labels[chosen.argmin()]} is in none of the regions. Set material."
+        )
+    return materials, material_of
+
+
+def _surface(selector: Selector, load: Load, place: str) -> Indices:
+    facets = selector.select(load, place).facets
+    if load.displacement is None and not len(facets):
+        raise InputError(
+            f"{place}.on holds no outer edge or face, which a traction or a pressure needs."
+        )
+    for key in load.traction or ():
+        axis(key, selector.mesh.dimension, place)
+    return facets
+
+
+def _curve(case: Case, columns: tuple[str, ...]) -> Curve:
+    if case.curve:
+        for key, column in vars(case.curve).items():
+            if column not in columns:
+                raise InputError(
+                    f'curve.{key} = "{column}" is not a column of the history.'
+                    f"{suggest(column, columns)} Columns: {', '.join(columns)}."
+                )
+        return case.curve
+    load, over = case.loads[0], "time"
+    if load.displacement:
+        over = f"{load.name}.displacement"
+    elif case.probes:
+        traction = load.traction or {"x": 1.0}
+        over = f"{case.probes[0].name}.u{max(traction, key=lambda key: abs(traction[key]))}"
+    return Curve(over, f"{load.name}.force")

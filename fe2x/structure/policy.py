@@ -1,0 +1,45 @@
+"""Every number that steers the Newton iteration and the size of the steps.
+
+An error here is the residual's length over the force scale, so none of it has a unit.
+"""
+
+# The force scale is the present force, but at least this share of the largest so far, so that
+# an unloaded structure is not asked for digits that the loaded one never had.
+FORCE_FLOOR = 0.3
+
+# A step may take this many corrections, and this many in a row that do not better its best
+# error. Fixed steps cannot be cut back, so they get more.
+CORRECTIONS = {"adaptive": 25, "fixed": 100}
+STALLED = {"adaptive": 8, "fixed": 25}
+
+# The line search takes a step that lowers the error, or whose slope is below this share of the
+# slope at its start. It tries at most so many.
+SLOPE = 0.5
+SEARCHES = 5
+
+# The last increment is extrapolated over at most this many times its own length.
+REACH = 20.0
+
+# A failed substep is cut to this share, down to the smallest share of the span between two stops.
+CUTBACK = 0.25
+SMALLEST = 1e-4
+# The next is longer by this factor after so many in a row with at most so many corrections.
+GROWTH = 2.0
+EASY_STEPS = 2
+EASY_CORRECTIONS = 7
+
+
+def tolerance(precision: float) -> float:
+    """The error at which a step has converged, for materials of this precision."""
+    return max(1e-8, precision)
+
+
+def slack(error: float, precision: float) -> float:
+    """The stress error to allow in an evaluation that is expected to leave this error."""
+    allowed = min(0.3 * error, 0.03)
+    return allowed if allowed > 2 * tolerance(precision) else 0.0
+
+
+def expected_error(error: float) -> float:
+    """A hopeful guess at the error after the next correction."""
+    return 0.2 * error

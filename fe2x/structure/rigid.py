@@ -1,0 +1,99 @@
+"""Rigid motions, and the check that the supports leave none free."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import coo_array, vstack
+from scipy.sparse.csgraph import connected_components
+
+from fe2x.errors import InputError
+from fe2x.materials.protocol import Array
+from fe2x.structure.constraints import Constraints
+from fe2x.structure.elements import field_cells
+from fe2x.structure.mesh.shapes import Indices
+from fe2x.structure.selection import Selector, coordinates
+
+_MAX_PARTS = 500
+
+
+def rigid_modes(points: Array) -> Array:
+    """(points, d, modes): the translations, then the rotations about the origin."""
+    dimension = points.shape[1]
+    planes = list(combinations(range(dimension), 2))
+    modes = np.zeros((len(points), dimension, dimension + len(planes)))
+    modes[:, :, :dimension] = np.eye(dimension)
+    for mode, (i, j) in enumerate(planes, start=dimension):
+        modes[:, i, mode], modes[:, j, mode] = -points[:, j], points[:, i]
+    return modes
+
+
+def check_held(selector: Selector, constraints: Constraints) -> None:
+    """Refuse a structure of which some part can move without straining.
+
+    Elements that share facets form a part. Parts that share only nodes are hinged there.
+    """
+    mesh = selector.mesh
+    parts, part_of = _parts(selector.facet_numbers)
+    if parts > _MAX_PARTS:
+        raise InputError(
+            f"{mesh.source} falls into {parts:,} separate parts. Merge the nodes that coincide."
+        )
+    nodes, owners = np.divmod(np.unique(field_cells(mesh) * parts + part_of[:, None]), parts)
+    points = mesh.points[nodes]
+    centres = np.array([points[owners == part].mean(axis=0) for part in range(parts)])
+    offsets = points - centres[owners]
+    sizes = np.zeros(parts)
+    np.maximum.at(sizes, owners, np.abs(offsets).max(axis=1))
+    modes = rigid_modes(offsets / sizes[owners, None])
+    count = modes.shape[2]
+
+    def spread(rows: Array, at: Indices) -> coo_array:
+        columns = owners[at, None] * count + np.arange(count)
+        where = (np.repeat(np.arange(len(at)), count), columns.ravel())
+        return coo_array((rows.ravel(), where), shape=(len(at), parts * count))
+
+    which, row = np.nonzero(constraints.held)
+    at = np.searchsorted(nodes, constraints.nodes[which])
+    blocks = [spread(np.einsum("ki,kim->km", constraints.frames[which, row], modes[at]), at)]
+    hinges = np.flatnonzero(nodes[1:] == nodes[:-1])
+    for i in range(mesh.dimension):
+        blocks.append(spread(modes[hinges, i], hinges) - spread(modes[hinges + 1, i], hinges + 1))
+    conditions = vstack(blocks)
+    values, vectors = np.linalg.eigh((conditions.T @ conditions).toarray())
+    free = vectors[:, values <= 1e-12 * values[-1]].reshape(parts, count, -1)
+    if free.size:
+        part = np.linalg.norm(free, axis=(1, 2)).argmax()
+        what = (
+            "the structure"
+            if parts == 1
+            else (
+                f"the part with element {mesh.labels[part_of == part][0]}, around "
+                f"{coordinates(centres[part])},"
+            )
+        )
+        joined = (
+            "" if parts == 1 else f" {mesh.source} has {parts} parts that share no edge or face."
+        )
+        raise InputError(
+            f"{what} is free to move: it can {_motions(free[part], mesh.dimension)}. "
+            f"Add a support that holds it.{joined}"
+        )
+
+
+def _parts(facet_numbers: Indices) -> tuple[int, Indices]:
+    elements = np.repeat(np.arange(len(facet_numbers)), facet_numbers.shape[1])
+    touching = coo_array((np.ones(len(elements)), (elements, facet_numbers.ravel()))).tocsr()
+    return connected_components(touching @ touching.T, directed=False)
+
+
+def _motions(free: Array, dimension: int) -> str:
+    """Word the motions (modes, count) that are free."""
+    vectors, values, _ = np.linalg.svd(free, full_matrices=False)
+    basis = vectors[:, values > 1e-6]
+    shares, shifts = np.linalg.eigh(basis[:dimension] @ basis[:dimension].T)
+    shifts = shifts[:, shares > 1 - 1e-8]
+    axes = [name for name, row in zip("xyz", shifts, strict=False) if row @ row > 1 - 1e-8]
+    if len(axes) < shifts.shape[1]:
+        axes = [coordinates(shift.round(3)) for shift in shifts.T]
+    motions = [f"slide along {' and '.join(axes)}"] if axes else []
+    return " and ".join(motions + ["rotate"] * (basis.shape[1] > shifts.shape[1]))
