@@ -36,7 +36,7 @@ class PairedOptions(Table):
 
 @dataclass(frozen=True)
 class PairedPlan:
-    """Paths along `rays`, (count, d): principal stresses, descending, the largest of size 1."""
+    """Paths along `rays`, (count, d): stresses along the axes, the first of size 1."""
 
     name: ClassVar[str] = "paired"
     rays: Array
@@ -58,14 +58,13 @@ class PairedPlan:
     def run(self, material: BaseMaterial, index: int) -> LoadPath:
         ray = np.zeros(material.hypothesis.size)
         ray[: self.rays.shape[1]] = self.rays[index]
-        lead = int(np.argmax(np.abs(ray) > 1 - 1e-9))
         compliance = np.linalg.inv(material.elastic_stiffness())
         point = Recorder(material)
         for step in range(self.steps):
             if step % 2 == 0 and not self.small_steps:
                 continue
             growth = step**2 / self.steps if step % 2 else 0.0
-            trial = ray * (point.stress[lead] * ray[lead] + (1 + growth) * self.baseline)
+            trial = ray * (point.stress[0] * ray[0] + (1 + growth) * self.baseline)
             point.step(point.strain + compliance @ (trial - point.stress))
             if np.abs(point.stress).max() > self.ceiling:
                 break
@@ -86,8 +85,11 @@ def paired_plan(hypothesis: Hypothesis, scale: Scale, options: PairedOptions) ->
     """The plan for a material of this scale, in plane stress or 3D."""
     spacing = options.spacing or _DEFAULT_SPACING[hypothesis.dimension]
     rays = (_plane_rays if hypothesis.dimension == 2 else _spatial_rays)(spacing, scale.asymmetric)
+    # The largest stress is always put along x. Compression along y would make a cell's slight
+    # anisotropy look like a difference from tension.
+    rays = np.where(rays.sum(axis=1, keepdims=True) < -1e-9, rays[:, ::-1], rays)
     return PairedPlan(
-        rays=rays / np.abs(rays).max(axis=1, keepdims=True),
+        rays=rays / np.abs(rays[:, :1]),
         spacing=spacing,
         steps=options.steps,
         small_steps=options.small_steps,

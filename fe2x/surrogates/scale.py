@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ class Scale:
         yield_stress, yield_strain: the knee of the curve.
         yield_level: √(ε·C ε) at the knee, which varies less with direction than either.
         asymmetric: whether compression differs from tension.
+        yield_anisotropy: how far the knee of uniaxial stress along an axis or a diagonal is from
+            the mean of those knees, at most, relative to it.
     """
 
     first_yield_stress: float
@@ -35,6 +38,7 @@ class Scale:
     yield_strain: float
     yield_level: float
     asymmetric: bool
+    yield_anisotropy: float = 0.0
 
 
 class Onset(NamedTuple):
@@ -67,6 +71,7 @@ def measure_scale(material: BaseMaterial) -> Scale:
         yield_strain=_typical(np.linalg.norm(knees, axis=1)),
         yield_level=_typical(np.sqrt(np.einsum("ki,ij,kj->k", knees, stiffness, knees))),
         asymmetric=asymmetric,
+        yield_anisotropy=_yield_anisotropy(material, stiffness),
     )
 
 
@@ -129,6 +134,20 @@ def _ramp(first: float) -> Iterator[float]:
 def _reversal_error(material: BaseMaterial, strain: Array) -> float:
     pulled, pushed = Recorder(material).step(strain), Recorder(material).step(-strain)
     return float(np.linalg.norm(pulled + pushed) / np.linalg.norm(pulled))
+
+
+def _yield_anisotropy(material: BaseMaterial, stiffness: Array) -> float:
+    d, (i, j) = material.hypothesis.dimension, np.array(material.hypothesis.axes).T
+    unit = np.eye(d)
+    diagonals = [unit[a] + sign * unit[b] for a, b in combinations(range(d), 2) for sign in (1, -1)]
+    stresses = []
+    for axis in [*unit, *np.array(diagonals) / np.sqrt(2)]:
+        strain = np.linalg.solve(stiffness, axis[i] * axis[j])
+        size = np.linalg.norm(strain)
+        found = onset(material, strain / size)
+        stresses.append(found.knee / size if found and found.knee else 0.0)
+    # A direction without a knee counts as 0, and so as wholly unlike those that have one.
+    return float(np.abs(np.array(stresses) / np.mean(stresses) - 1).max()) if any(stresses) else 0.0
 
 
 def _check_stiff(material: BaseMaterial, stiffness: Array) -> None:

@@ -154,16 +154,13 @@ def _mlp(
     from fe2x.surrogates.mlp.isotropy import anisotropy_warning
     from fe2x.surrogates.mlp.training import train_mlp
 
-    with together(comm):
-        stiffness = origin.stiffness if isinstance(origin, Dataset) else origin.elastic_stiffness()
-        if not isinstance(origin, Dataset):
-            origin.check_structural()
-    if warning := anisotropy_warning(origin.name, stiffness, origin.hypothesis):
-        note(comm, warning)
     if isinstance(origin, Dataset):
         dataset = origin
     else:
         dataset = replace(data_of(_steerable(origin)), source=origin.record())
+    warning = anisotropy_warning(dataset.name, dataset.stiffness, dataset.hypothesis, dataset.scale)
+    if warning:
+        note(comm, warning)
 
     def work() -> Record:
         mlp, expected, found = train_mlp(dataset, comm, **options)

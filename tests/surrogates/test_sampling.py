@@ -54,7 +54,8 @@ def test_without_small_steps_only_the_large_ones_are_taken():
 @pytest.mark.parametrize(("compression", "lowest", "paths"), [(200, -45, 91), (300, -135, 181)])
 def test_the_stress_angle_covers_the_sector_of_the_material(compression, lowest, paths):
     cone = fe2x.DruckerPrager(compression_yield_stress=compression, **ALUMINIUM)
-    first = np.array([p.stress[0] for p in fe2x.sample(cone, plan="paired", steps=4).paths])
+    dataset = fe2x.sample(cone, plan="paired", steps=4)
+    first = np.array([path_samples(path, dataset).inputs[0] for path in dataset.paths])
     angles = np.degrees(np.arctan2(first[:, 1], first[:, 0]))
     assert angles == pytest.approx(lowest + np.arange(paths))
 

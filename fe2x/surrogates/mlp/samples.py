@@ -28,9 +28,10 @@ def path_samples(path: LoadPath, dataset: Dataset) -> Samples:
         np.diff(values, axis=0, prepend=0) for values in (path.strain, path.stress, path.peeq)
     )
     trial = path.stress - stress + strain @ dataset.stiffness.T
+    descending = np.arange(d)[:: 1 if trial[0, 0] > 0 else -1]
     return Samples(
-        np.column_stack([trial[:, :d], path.peeq - peeq]),
-        np.column_stack([path.stress[:, :d], peeq]),
+        np.column_stack([trial[:, descending], path.peeq - peeq]),
+        np.column_stack([path.stress[:, descending], peeq]),
     )
 
 
