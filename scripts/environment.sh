@@ -42,5 +42,5 @@ Install one (pyenv install 3.12, or your system's python3.12-dev), then run: mak
     unset UV_MANAGED_PYTHON
 fi
 
-$uv pip install --python .venv/bin/python --constraints constraints.txt \
+$uv pip install --python .venv/bin/python --constraints constraints.txt --compile-bytecode \
     ${TORCH:+--torch-backend "$TORCH"} --group dev --editable ".[dolfinx]"
