@@ -5,17 +5,20 @@ from typing import Annotated
 
 import typer
 
+from fe2x.cli.material_options import HypothesisOption, MaterialArgument
+
 
 def command(
-    material: Annotated[str, typer.Argument(help="A library name, material file or surrogate.")],
+    material: MaterialArgument,
     path: Annotated[Path, typer.Argument(help="A CSV file of strains or stresses, a row a step.")],
     out: Annotated[Path, typer.Option(help="The CSV file to write; a figure goes beside it.")],
-    hypothesis: Annotated[
-        str | None, typer.Option(help="plane_stress, plane_strain or 3d, if the file states none.")
-    ] = None,
+    fields: Annotated[
+        bool, typer.Option("--fields", help="Also save a cell's local fields at each path's end.")
+    ] = False,
+    hypothesis: HypothesisOption = None,
 ) -> None:
     """Take one material point along load paths, under strain, stress or mixed control."""
     from fe2x.runtime.mpi import world
     from fe2x.workflows.driving import drive_to_files
 
-    drive_to_files(material, path, out, hypothesis=hypothesis, comm=world())
+    drive_to_files(material, path, out, hypothesis=hypothesis, fields=fields, comm=world())

@@ -2,7 +2,6 @@
 
 import csv
 import math
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -14,15 +13,11 @@ from numpy.typing import NDArray
 
 from fe2x.errors import InputError
 from fe2x.files.atomic import replacing
-from fe2x.files.text import read_text
+from fe2x.files.text import GROUPED_NUMBER, NUMBER, PLAIN_SIGNS, number_value, read_text
 
 # In this order, because a comma may also be a decimal mark, and a space may pad any of them.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _TITLE_LINES = 100
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
-# Either a decimal fraction or a whole number with its thousands marked.
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
 
 
 @dataclass(frozen=True)
@@ -56,7 +51,7 @@ def read_numbers(path: Path, width: int, max_rows: int) -> Columns:
     for index, line in enumerate(lines[:_TITLE_LINES]):
         for separator in _SEPARATORS:
             cells = _trimmed(_cells(line[:4096], separator))
-            if len(cells) == width and all(map(_NUMBER.fullmatch, cells)):
+            if len(cells) == width and all(map(NUMBER.fullmatch, cells)):
                 above = [text for text in lines[:index] if text.strip()] or [""]
                 names = _trimmed(_cells(above[-1][:4096], separator))
                 if len(names) != width or not all(names):
@@ -69,7 +64,7 @@ def _lines(path: Path, max_rows: int) -> list[str]:
     text = read_text(path)
     if text.count("\n") > max_rows + _TITLE_LINES:
         raise InputError(f"{path}: has more than the limit of {max_rows:,} rows.")
-    return (text if text.isascii() else text.translate(_PLAIN)).split("\n")
+    return (text if text.isascii() else text.translate(PLAIN_SIGNS)).split("\n")
 
 
 def _table(path: Path, lines: list[str], start: int, separator: str, names: list[str]) -> Columns:
@@ -168,15 +163,14 @@ class _DecimalMarks:
     def read(self, cell: str, name: str, line: int) -> float:
         if not cell:
             return math.nan
-        plain = cell.replace(",", ".").replace("d", "e").replace("D", "e")
-        if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(plain)):
+        if not NUMBER.fullmatch(cell) or not math.isfinite(value := number_value(cell)):
             hint = " Give a plain fraction: 0.01 for 1 %." if "%" in cell else ""
             raise InputError(
                 f'{self._path}, line {line}: {name} = "{cell[:40]}" is not a finite number.{hint}'
             )
         mark = "," if "," in cell else "." if "." in cell else ""
         if mark and mark not in self._decimal:
-            if _GROUPED.fullmatch(cell):
+            if GROUPED_NUMBER.fullmatch(cell):
                 self._doubtful.setdefault(mark, f'line {line}: {name} = "{cell}"')
             else:
                 self._decimal.add(mark)

@@ -74,6 +74,14 @@ def _explain(fault: Mapping[str, Any], place: str) -> str:
         return f"{place} is missing."
     if fault["type"] in ("model_type", "dict_type"):
         cause = "should be a table"
+    if fault["type"] in ("tuple_type", "list_type"):
+        cause = "should be a list in square brackets"
+    if fault["type"] == "float_parsing":
+        cause = "should be a plain number, without a unit or a thousands separator"
+    if fault["type"] in ("too_long", "too_short"):
+        most = fault["ctx"].get("max_length")
+        count = f"at most {most}" if most else f"at least {fault['ctx'].get('min_length')}"
+        cause = f"should have {count} item{'s' * (count[-2:] != ' 1')}"
     given = fault["input"]
     if isinstance(given, Mapping) or not place:
         return f"{place}: {cause}{stop}" if place else f"{cause}{stop}"

@@ -1,11 +1,19 @@
 """The one place where users' text files are decoded, and the paths in them resolved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from fe2x.errors import InputError, suggest
 
 MAX_TEXT_BYTES = 256 * 2**20
+
+#: A number with a decimal point or comma, and an exponent as C or Fortran writes it.
+NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+#: Either a decimal fraction or a whole number with its thousands marked.
+GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+#: For `str.translate`: the minus signs and spaces that come with text pasted from documents.
+PLAIN_SIGNS = str.maketrans("−–\xa0\u2009\u202f", "--   ", "\u200b\ufeff")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,8 +29,15 @@ def check_file(path: Path, max_bytes: int) -> None:
     if path.is_dir():
         raise InputError(f"{path}: is a folder, but a file is needed.")
     if not path.exists():
+        if any(re.fullmatch("[A-Za-z]:", part) for part in path.parts):
+            raise InputError(
+                f"{path}: no such file. A Windows drive does not exist here; give the path "
+                "relative to the file that names it."
+            )
         beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
         raise InputError(f"{path}: no such file.{suggest(path.name, beside)}")
+    if path.is_char_device() and path.name != "stdin":
+        raise InputError(f"{path}: is a device, but a file is needed.")
     if (size := path.stat().st_size) > max_bytes:
         raise InputError(
             f"{path}: is {size / 2**20:,.0f} MiB, beyond the limit of {max_bytes / 2**20:,.0f} MiB."
@@ -40,14 +55,28 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: is a workbook or an archive, not text. Save it as CSV or text.")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def number_value(written: str) -> float:
+    """The value of text that matches `NUMBER`."""
+    return float(written.replace(",", ".").replace("d", "e").replace("D", "e"))
+
+
 def resolve(written: str, origin: Path) -> Path:
     """The file that `written` names inside the file `origin`, as Windows would also find it."""
-    given = Path(written.strip().replace("\\", "/")).expanduser()
+    try:
+        return _resolve(Path(written.strip().replace("\\", "/")).expanduser(), origin)
+    except (OSError, ValueError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{written[:200]!r} cannot be used as a file name: {cause}") from None
+
+
+def _resolve(given: Path, origin: Path) -> Path:
     path = origin.parent / given
     if path.exists():
         return path

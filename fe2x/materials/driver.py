@@ -1,6 +1,6 @@
 """The point driver: a material along load paths, which are spread over the ranks."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -18,6 +18,8 @@ from fe2x.materials.protocol import Array, Material, State
 from fe2x.runtime.mpi import Comm, on_root, or_world
 from fe2x.runtime.progress import Progress, note
 from fe2x.runtime.spreading import spread
+
+type Ended = Callable[[int, State], None]
 
 # Cheap paths go in batches of at most this many, so that memory stays small.
 _BATCH = 4096
@@ -59,9 +61,7 @@ def drive(material: Material, path: PathSource, *, comm: Comm | None = None) -> 
     a whole column), or an array of total strains, (steps, n). All ranks get the whole result.
     If a step has no answer, the ConvergenceError's `result` holds the converged steps.
 
-    >>> steel = J2(young=2e5, poisson=0.3, yield_stress=250)  # doctest: +SKIP
-    >>> drive(steel, {"exx": [0.001, 0.01], "syy": 0, "sxy": 0}).history["sxx"]  # doctest: +SKIP
-    array([200., 250.])
+    A uniaxial test: `drive(material, {"exx": [0.001, 0.01], "syy": 0, "sxy": 0})`.
     """
     comm = or_world(comm)
     point = adopt(material)
@@ -70,12 +70,12 @@ def drive(material: Material, path: PathSource, *, comm: Comm | None = None) -> 
 
 
 def drive_paths(
-    material: BaseMaterial, paths: LoadPaths, comm: Comm, states: dict[int, State] | None = None
+    material: BaseMaterial, paths: LoadPaths, comm: Comm, ended: Ended | None = None
 ) -> PathResult:
-    """`drive` for paths already read. Rank 0's `states` is filled with each path's last one."""
+    """`drive` for paths already read. On rank 0, `ended` gets each path's number and last state."""
     for message in paths.notes:
         note(comm, f"note: {message}")
-    steps = _spread_paths(material, paths, comm, states)
+    steps = _spread_paths(material, paths, comm, ended)
     steps = on_root(comm, lambda: steps)
     for message, count in steps.warnings.items():
         times = "once" if count == 1 else f"{count} times"
@@ -90,7 +90,7 @@ def drive_paths(
 
 
 def _spread_paths(
-    material: BaseMaterial, paths: LoadPaths, comm: Comm, states: dict[int, State] | None
+    material: BaseMaterial, paths: LoadPaths, comm: Comm, ended: Ended | None
 ) -> Steps:
     """All steps in the order of the rows; complete on rank 0 alone."""
     rows_of = paths.rows_of_paths()
@@ -111,7 +111,7 @@ def _spread_paths(
             paths.target[rows],
             paths.by_stress[rows],
             [len(path) for path in batches[piece]],
-            keep_states=states is not None,
+            keep_states=ended is not None,
             advanced=lambda taken: count(piece, taken),
         )
         packed = [material.pack(state)[0] for state in steps.states]
@@ -124,9 +124,9 @@ def _spread_paths(
         whole.peeq[rows], whole.szz[rows] = steps.peeq, steps.szz
         whole.warnings += steps.warnings
         whole.failures |= {int(rows[step]): cause for step, cause in steps.failures.items()}
-        if states is not None:
+        if ended is not None:
             for path, state in zip(batches[piece], packed, strict=True):
-                states[int(paths.labels[path[0]])] = material.unpack([state])
+                ended(int(paths.labels[path[0]]), material.unpack([state]))
         if rest := len(rows) - counted[piece]:
             count(piece, rest)
 

@@ -69,12 +69,18 @@ def load_paths(source: PathSource, hypothesis: Hypothesis | None = None) -> Load
     else:
         columns = _given_columns(source)
     paths = _from_columns(columns)
-    if hypothesis is not None and paths.dimension != hypothesis.dimension:
+    if hypothesis is not None:
+        check_dimension(paths, hypothesis)
+    return paths
+
+
+def check_dimension(paths: LoadPaths, hypothesis: Hypothesis) -> None:
+    """Refuse a 2D path for a 3D material, and the reverse."""
+    if paths.dimension != hypothesis.dimension:
         raise InputError(
             f"{paths.source}: is a {paths.dimension}D path, but a {hypothesis} material needs the "
             f"columns {','.join(hypothesis.strain_names)} (or a stress in place of a strain)."
         )
-    return paths
 
 
 def _given_columns(source: Mapping[str, ArrayLike] | ArrayLike) -> Columns:

@@ -79,6 +79,12 @@ class Microstructure:
         counts = np.bincount(self.image.ravel(), minlength=len(self.phases))
         return dict(zip(self.phases, (counts / self.image.size).tolist(), strict=True))
 
+    def legend(self) -> list[str]:
+        """A line for each phase: its name, its model and its share."""
+        models = (law.name if law else "void" for law in self.phases.values())
+        shares = zip(self.fractions().items(), models, strict=True)
+        return [f"{name}: {model}, {100 * share:.2f} %" for (name, share), model in shares]
+
     def solid(self) -> Grid:
         """Which pixels are not void."""
         return np.array([law is not None for law in self.phases.values()])[self.image]
@@ -87,11 +93,9 @@ class Microstructure:
         """The material."""
         from fe2x.rve.cell import Cell
 
-        fractions = self.fractions()
-        laws = {i: law for i, (name, law) in enumerate(self.phases.items()) if fractions[name]}
         return Cell(
             self.image,
-            laws,
+            dict(enumerate(self.phases.values())),
             hypothesis=self.hypothesis,
             pixel_size=self.pixel_size,
             tolerance=self.tolerance,

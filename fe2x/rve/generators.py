@@ -23,20 +23,23 @@ _LLOYD_STEPS = 8
 
 @dataclass(frozen=True)
 class Kind:
-    """A family of microstructures: its default fraction and counts in 2D and 3D."""
+    """A family of microstructures: its default fraction and counts in 2D and 3D.
+
+    `shades` says what white and black stand for.
+    """
 
     fraction: float
     counts: tuple[int, int]
-    porous: bool
+    shades: tuple[str, str]
 
 
 KINDS = {
-    "foam": Kind(0.4, (24, 12), porous=True),
-    "closed_foam": Kind(0.4, (24, 12), porous=True),
-    "pores": Kind(0.2, (12, 12), porous=True),
-    "particles": Kind(0.2, (12, 12), porous=False),
-    "fibres": Kind(0.3, (12, 12), porous=False),
-    "laminate": Kind(0.5, (1, 1), porous=False),
+    "foam": Kind(0.4, (24, 12), ("solid", "pores")),
+    "closed_foam": Kind(0.4, (24, 12), ("solid", "pores")),
+    "pores": Kind(0.2, (12, 12), ("solid", "pores")),
+    "particles": Kind(0.2, (12, 12), ("matrix", "particles")),
+    "fibres": Kind(0.3, (12, 12), ("matrix", "fibres")),
+    "laminate": Kind(0.5, (1, 1), ("second layer", "first layer")),
 }
 _SPELLINGS = {"open_foam": "foam", "fibers": "fibres", "fiber": "fibres"}
 

@@ -1,18 +1,88 @@
-"""The point driver from files to files."""
+"""The point driver from files to files: the table, its curves and a cell's local fields."""
 
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
-from fe2x.materials.driver import drive_paths
-from fe2x.materials.paths import load_paths
+from fe2x.errors import InputError
+from fe2x.files.atomic import check_writable
+from fe2x.materials.driver import PathError, PathResult, drive_paths
+from fe2x.materials.hypothesis import Hypothesis
+from fe2x.materials.paths import check_dimension, load_paths
+from fe2x.materials.protocol import State
 from fe2x.runtime.mpi import Comm, on_root, together
-from fe2x.workflows.loading import material_for
+from fe2x.rve.local_fields import von_mises, write_fields
+from fe2x.workflows.loading import Loaded, read_material
 
 
 def drive_to_files(
-    source: str, path: Path, out: Path, *, hypothesis: str | None, comm: Comm
+    source: str, path: Path, out: Path, *, hypothesis: str | None, fields: bool, comm: Comm
 ) -> None:
-    """Drive a material along a path file and save the result."""
+    """Drive a material along a path file. What converged is saved even if a step fails."""
     paths = on_root(comm, lambda: load_paths(path))
     with together(comm):
-        material = material_for(source, paths.dimension, hypothesis)
-    drive_paths(material, paths, comm).save(out)
+        loaded = read_material(source, hypothesis, paths.dimension)
+        check_dimension(paths, loaded.material.hypothesis)
+        check_output(out, [path, *loaded.inputs])
+        if fields and loaded.microstructure is None:
+            raise InputError(f"{source}: --fields needs a cell; this material has no pixels.")
+    saved = [out]
+    several = bool((paths.labels != paths.labels[0]).any())
+    ended = partial(_save_fields, loaded, out, several, saved) if fields else None
+    try:
+        result = drive_paths(loaded.material, paths, comm, ended)
+    except PathError as error:
+        _save(error.result, loaded, saved, comm)
+        raise
+    _save(result, loaded, saved, comm)
+
+
+def check_output(out: Path, inputs: Sequence[Path]) -> None:
+    """Refuse an output that cannot be written, or that would replace an input."""
+    check_writable(out)
+    if out.is_file() and any(file.is_file() and out.samefile(file) for file in inputs):
+        raise InputError(f"{out}: is an input of this command. Choose another name for --out.")
+
+
+def _save(result: PathResult, loaded: Loaded, saved: list[Path], comm: Comm) -> None:
+    out, material = saved[0], loaded.material
+    result.save(out)
+    # With --out /dev/stdout the table is the whole output.
+    if not out.is_file() or out.parent in (Path("/dev"), Path("/dev/fd")):
+        return
+
+    def finish() -> None:
+        if len(result.strain):
+            saved.insert(1, out.with_name(f"{out.stem}-curves.png"))
+            _draw_curves(saved[1], result, material.hypothesis, material.name)
+        more = f" and {len(saved) - 4} more" if len(saved) > 4 else ""
+        steps = f"{len(result.strain)} step{'s' * (len(result.strain) != 1)}"
+        print(f"{material.name}: {steps}. Saved {', '.join(map(str, saved[:4]))}{more}.")
+
+    on_root(comm, finish)
+
+
+def _draw_curves(file: Path, result: PathResult, hypothesis: Hypothesis, title: str) -> None:
+    from fe2x.report.paths import save_path_curves
+
+    names = list(zip(hypothesis.strain_names, hypothesis.stress_names, strict=True))
+    save_path_curves(file, result.history, names, title)
+
+
+def _save_fields(
+    loaded: Loaded, out: Path, several: bool, saved: list[Path], label: int, state: State
+) -> None:
+    from fe2x.report.cells import Panel, save_cell_figure
+    from fe2x.rve.cell import Cell
+
+    cell, structure = loaded.material, loaded.microstructure
+    assert isinstance(cell, Cell) and structure is not None
+    fields = cell.fields(state)
+    stem = f"{out.stem}-fields" + (f"-{label}" if several else "")
+    grid, picture = out.with_name(f"{stem}.vti"), out.with_name(f"{stem}.png")
+    write_fields(grid, cell, fields)
+    panels = [Panel(*von_mises(fields, cell.hypothesis)), Panel("peeq", fields["peeq"])]
+    title = f"{cell.name} at the end of path {label}"
+    solid = structure.solid()
+    save_cell_figure(picture, title, cell.image, structure.legend(), solid, panels, cell.pixel_size)
+    saved += [grid, picture]

@@ -1,0 +1,12 @@
+"""How a command is told its material."""
+
+from typing import Annotated
+
+import typer
+
+MaterialArgument = Annotated[
+    str, typer.Argument(help="A library name, a material file or a surrogate file.")
+]
+HypothesisOption = Annotated[
+    str | None, typer.Option(help="plane_stress, plane_strain or 3d, for a file that states none.")
+]

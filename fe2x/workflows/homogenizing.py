@@ -1,0 +1,207 @@
+"""What `fe2x homogenize` finds out about a material, as facts, as text and as a picture."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fe2x.errors import ConvergenceError, InputError
+from fe2x.materials.base import Hints, evaluate
+from fe2x.materials.laws import Law
+from fe2x.materials.parameters import Hardening
+from fe2x.materials.protocol import Array
+from fe2x.materials.voigt import anisotropy
+from fe2x.runtime.mpi import Comm, on_root
+from fe2x.runtime.progress import note
+from fe2x.rve.connectivity import Connectivity, connectivity
+from fe2x.rve.images.raster import size_text
+from fe2x.rve.local_fields import von_mises
+from fe2x.workflows.driving import check_output
+from fe2x.workflows.loading import Loaded, read_material
+
+if TYPE_CHECKING:
+    from fe2x.rve.cell import Cell
+    from fe2x.rve.description import Microstructure
+
+type Facts = dict[str, Any]
+
+_PICTURES = (".png", ".pdf", ".svg", ".jpg")
+# Above this many pixels the solve is long enough to announce.
+_LARGE = 200_000
+
+
+def homogenize(
+    source: str, *, hypothesis: str | None, out: Path | None, as_json: bool, comm: Comm
+) -> None:
+    """Print a material's elastic properties, and save a picture of a cell."""
+
+    def work() -> None:
+        loaded = read_material(source, hypothesis)
+        facts = _facts(loaded, out, comm)
+        if as_json:
+            print(json.dumps(facts, indent=2, allow_nan=False))
+            for remark in [*facts["notes"], *_saved(facts)]:
+                note(comm, f"note: {remark}")
+        else:
+            print("\n".join(_text(loaded, facts)))
+
+    on_root(comm, work)
+
+
+def _facts(loaded: Loaded, out: Path | None, comm: Comm) -> Facts:
+    material, structure = loaded.material, loaded.microstructure
+    facts: Facts = {"material": material.name, "hypothesis": material.hypothesis}
+    if structure is None:
+        notes = [f"{out} is not written: only a cell has a picture."] if out else []
+        return facts | _elastic(loaded) | {"fractions": {material.name: 1.0}, "notes": notes}
+    from fe2x.rve.cell import Cell
+
+    assert isinstance(material, Cell)
+    picture = _picture_name(loaded, out)
+    if structure.image.size > _LARGE:
+        cases = material.hypothesis.size
+        note(comm, f"solving {cases} load cases on {size_text(structure.image.shape)} pixels")
+    links = connectivity(structure.solid())
+    try:
+        facts |= _elastic(loaded)
+    except ConvergenceError:
+        _draw(picture, material, structure, links, with_stress=False)
+        note(comm, f"note: {picture} shows what was read.")
+        raise
+    free = material.unloaded_directions()
+    facts |= {
+        "shape": structure.image.shape,
+        "pixel_size": structure.pixel_size,
+        "fractions": structure.fractions(),
+        "threshold": structure.threshold,
+        "islands": links.islands,
+        "loose_fraction": float(links.loose.mean()),
+        "disconnected": links.broken_axes,
+        "unloaded_directions": free.tolist(),
+        "notes": [*structure.notes, *_remarks(material, structure, links, free)],
+        "picture": str(picture),
+    }
+    try:
+        _draw(picture, material, structure, links, with_stress=len(free) < material.hypothesis.size)
+    except InputError as error:
+        if out is not None:
+            raise
+        facts["picture"] = None
+        facts["notes"].append(f"No picture was saved ({error}). Choose a place with --out.")
+    return facts
+
+
+def _elastic(loaded: Loaded) -> Facts:
+    stiffness, hypothesis = loaded.material.elastic_stiffness(), loaded.material.hypothesis
+    return {
+        "components": hypothesis.components,
+        "stiffness": stiffness.tolist(),
+        "anisotropy": anisotropy(stiffness, hypothesis),
+    }
+
+
+def _picture_name(loaded: Loaded, out: Path | None) -> Path:
+    name = f"{loaded.material.name}-homogenized.png"
+    if out is None:
+        return Path(name)
+    if out.is_dir() or not out.suffix:
+        out = out / name
+    if out.suffix.lower() not in _PICTURES:
+        raise InputError(
+            f"{out}: --out names the picture, and needs one of the endings {', '.join(_PICTURES)}. "
+            "For the numbers, use --json > FILE."
+        )
+    check_output(out, loaded.inputs)
+    return out
+
+
+def _remarks(
+    cell: "Cell", structure: "Microstructure", links: Connectivity, free: Array
+) -> list[str]:
+    remarks = [f"phases.{n} covers no pixel." for n, f in structure.fractions().items() if not f]
+    if links.islands:
+        remarks.append(
+            f"The solid has {links.islands} loose island{'s' * (links.islands > 1)}, "
+            f"{100 * links.loose.mean():.3g} % of the cell, without load."
+        )
+    if broken := links.broken_axes:
+        remarks.append(
+            f"The solid does not connect along {' or '.join(broken)}. Check which phase is the "
+            "void; if the picture is not periodic, try mirror = true."
+        )
+    if len(links.periods) + len(broken) < cell.image.ndim:
+        shifts = " and ".join(str(tuple(period.tolist())) for period in links.periods)
+        remarks.append(f"The solid connects only at a slant, along {shifts} cells.")
+    if len(free):
+        strains = "; ".join(_combination(row, cell.hypothesis.strain_names) for row in _tidy(free))
+        remarks.append(
+            f"The cell carries no load under: {strains}. No structure can be made of it."
+        )
+    return remarks
+
+
+def _tidy(directions: Array) -> Array:
+    """Another basis of the same strains, each with as few components as can be."""
+    from scipy.linalg import qr
+
+    pivots = np.sort(qr(directions, pivoting=True)[2][: len(directions)])
+    return np.linalg.solve(directions[:, pivots], directions)
+
+
+def _combination(strain: Array, names: tuple[str, ...]) -> str:
+    parts = [(share, name) for share, name in zip(strain, names, strict=True) if abs(share) > 1e-3]
+    return parts[0][1] if len(parts) == 1 else ", ".join(f"{n} = {s:.3g}" for s, n in parts)
+
+
+def _draw(
+    file: Path, cell: "Cell", structure: "Microstructure", links: Connectivity, with_stress: bool
+) -> None:
+    from fe2x.report.cells import Panel, save_cell_figure
+
+    panels = [Panel(*_stress_per_strain(cell))] if with_stress else []
+    title = f"{cell.name}: {structure.file.name}, {size_text(cell.image.shape)} pixels"
+    legend, solid = structure.legend(), structure.solid()
+    save_cell_figure(file, title, cell.image, legend, solid, panels, cell.pixel_size, links.loose)
+
+
+def _stress_per_strain(cell: "Cell") -> tuple[str, Array]:
+    """The elastic stress field of the first strain component that the cell resists."""
+    moduli = np.diag(cell.elastic_stiffness())
+    component = int(np.argmax(moduli > 1e-3 * moduli.max()))
+    size = 1e-6 * min(_yield_strain(law) for law in cell.phases.values() if law)
+    strain = size * np.eye(len(moduli))[[component]]
+    state = evaluate(cell, strain, cell.initial_state(1), Hints(tangent="none")).state
+    name, stress = von_mises(cell.fields(state), cell.hypothesis)
+    return f"elastic {name} per unit {cell.hypothesis.strain_names[component]}", stress / size
+
+
+def _yield_strain(law: Law) -> float:
+    parameters = law.parameters
+    return parameters.initial_yield / parameters.young if isinstance(parameters, Hardening) else 1.0
+
+
+def _saved(facts: Facts) -> list[str]:
+    picture = facts.get("picture")
+    return [f"Saved {picture}: the phases as read, and the local stress."] if picture else []
+
+
+def _text(loaded: Loaded, facts: Facts) -> list[str]:
+    hypothesis, structure = loaded.material.hypothesis, loaded.microstructure
+    lines = [f"{facts['material']}: {hypothesis.replace('_', ' ').replace('3d', '3D')}"]
+    if structure is not None:
+        lines[0] += f", {size_text(facts['shape'])} pixels of {structure.file.name}"
+        if len(set(structure.pixel_size)) > 1:
+            lines[0] += f", each {' × '.join(f'{size:.4g}' for size in structure.pixel_size)}"
+        lines += ["", "Phases:", *(f"  {entry}" for entry in structure.legend())]
+    stiffness = np.array(facts["stiffness"])
+    stiffness[np.abs(stiffness) <= 1e-10 * np.abs(stiffness).max()] = 0.0
+    lines += [
+        "",
+        "Elastic stiffness:",
+        " " * 5 + "".join(f"{n:>13}" for n in hypothesis.strain_names),
+    ]
+    for name, row in zip(hypothesis.stress_names, stiffness, strict=True):
+        lines.append(f"  {name}" + "".join(f"{entry:13.6g}" for entry in row))
+    lines += ["", f"Distance from isotropy: {100 * facts['anisotropy']:.2f} %"]
+    return [*lines, *(f"Note: {remark}" for remark in facts["notes"]), *_saved(facts)]
