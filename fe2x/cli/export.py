@@ -1,0 +1,23 @@
+"""`fe2x export`: a surrogate as a C++ UMAT, and a case as an Abaqus input file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    material: Annotated[str, typer.Argument(help="A surrogate, or a closed-form material.")],
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    case: Annotated[
+        str | None, typer.Option(help="Also write this case as an input file, CASE.inp.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
+) -> None:
+    """Write a surrogate as a C++ UMAT for Abaqus, or a closed-form material as keywords."""
+    from fe2x.runtime.mpi import world
+    from fe2x.workflows.exporting import export
+
+    written = export(material, out, case=case, force=force)
+    if world().rank == 0:
+        print(*written, sep="\n")

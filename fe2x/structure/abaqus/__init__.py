@@ -1,0 +1,1 @@
+"""Writing a case as an input file for Abaqus or CalculiX."""

@@ -1,0 +1,165 @@
+"""A whole input file, in the keywords that Abaqus and CalculiX share."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from fe2x.files.keywords import Names, data_lines, identifier
+from fe2x.materials.hypothesis import Hypothesis
+from fe2x.structure.abaqus.holding import find_holding
+from fe2x.structure.abaqus.tractions import nodal_areas
+from fe2x.structure.case import Load
+from fe2x.structure.constraints import magnitude
+from fe2x.structure.elements import field_cells
+from fe2x.structure.mesh.shapes import FROM_VTK
+from fe2x.structure.model import Model
+
+#: Abaqus's plane and solid elements have no centre nodes. These take the place of those that do.
+STAND_INS = {"Q9": "Q8", "HEX27": "HEX20"}
+
+_FAMILIES = {
+    Hypothesis.PLANE_STRESS: "CPS",
+    Hypothesis.PLANE_STRAIN: "CPE",
+    Hypothesis.THREE_D: "C3D",
+}
+
+
+def input_file(model: Model, materials: Sequence[Sequence[str]]) -> str:
+    """The file's text. `materials` has, for each of the model's, the lines after *MATERIAL."""
+    deck = _Deck(model)
+    deck.add_mesh()
+    for index, load in enumerate(model.case.loads):
+        deck.add_load(index, load)
+    deck.add_probes()
+    deck.add_groups()
+    deck.add_supports()
+    for index, keywords in enumerate(materials):
+        deck.add_section(index, keywords)
+    deck.add_steps(has_state=any("*DEPVAR" in keywords for keywords in materials))
+    return "\n".join(deck.lines) + "\n"
+
+
+class _Deck:
+    """Nodes and elements are numbered by their rows in the mesh, from one."""
+
+    def __init__(self, model: Model) -> None:
+        self.lines = ["*HEADING", f"{identifier(model.case.name)}, written by fe2x"]
+        self._model, self._mesh = model, model.mesh
+        self._cells = field_cells(model.mesh)
+        self._carriers = np.unique(self._cells)
+        self._holding = find_holding(model.constraints, len(model.mesh.points))
+        self._names = Names()
+        self._loading: list[str] = []
+        self._printing: list[str] = []
+
+    def add_mesh(self) -> None:
+        mesh, count = self._mesh, self._cells.shape[1]
+        self.lines.append("*NODE")
+        for node in self._carriers:
+            self.lines += data_lines([node + 1, *mesh.points[node]])
+        for driver in self._holding.drivers.values():
+            self.lines += data_lines([driver, *np.zeros(mesh.dimension)])
+        family = _FAMILIES[self._model.materials[0].hypothesis]
+        self.lines.append(f"*ELEMENT, TYPE={family}{count}{'R' * mesh.element.endswith('R')}")
+        order = np.argsort(FROM_VTK.get((mesh.shape, count), range(count)))
+        for label, nodes in enumerate(self._cells[:, order] + 1, start=1):
+            self.lines.append(",\n".join(data_lines([label, *nodes], 16)))
+        self.lines += self._holding.equations
+
+    def add_load(self, index: int, load: Load) -> None:
+        name, facets = self._names.new(load.name), self._model.surfaces[index]
+        self._add_amplitude(name, index, load)
+        if load.displacement:
+            self._add_displacement(name, index, magnitude(load))
+        elif load.traction:
+            areas = nodal_areas(self._mesh, facets) * self._model.case.thickness
+            self._loading.append(f"*CLOAD, AMPLITUDE={name}")
+            for node in np.flatnonzero(areas):
+                for key, value in load.traction.items():
+                    self._loading += data_lines(
+                        [node + 1, "xyz".index(key) + 1, value * areas[node]]
+                    )
+        else:
+            self._loading.append(f"*DLOAD, AMPLITUDE={name}")
+            for side in np.unique(facets[:, 1]):
+                face = f"P{side + 1}"
+                cells = self._set("ELSET", f"{name}_{face}", facets[facets[:, 1] == side, 0] + 1)
+                self._loading += data_lines([cells, face, load.pressure or 0.0])
+
+    def add_probes(self) -> None:
+        for probe, (nodes, weights) in self._model.probes.items():
+            name = self._set("NSET", probe, [nodes[weights.argmax()] + 1])
+            self._printing += [f"*NODE PRINT, NSET={name}", "U"]
+
+    def add_groups(self) -> None:
+        for name, group in self._mesh.groups.items():
+            if len(group.cells) and not len(group.facets):
+                self._set("ELSET", name, group.cells + 1)
+            elif len(nodes := np.intersect1d(group.nodes, self._carriers)):
+                self._set("NSET", name, nodes + 1)
+
+    def add_supports(self) -> None:
+        for freedom, nodes in sorted(self._holding.fixed.items()):
+            name = self._set("NSET", f"fixed_{'xyz'[freedom - 1]}", nodes)
+            self.lines += ["*BOUNDARY", f"{name}, {freedom}, {freedom}"]
+
+    def add_section(self, index: int, keywords: Sequence[str]) -> None:
+        cells = np.flatnonzero(self._model.material_of == index) + 1
+        name = self._set("ELSET", self._model.materials[index].name, cells)
+        self.lines += [f"*MATERIAL, NAME={name}", *keywords]
+        self.lines.append(f"*SOLID SECTION, ELSET={name}, MATERIAL={name}")
+        if self._mesh.dimension == 2:
+            self.lines += data_lines([self._model.case.thickness])
+
+    def add_steps(self, has_state: bool) -> None:
+        """One step from each corner of the amplitudes to the next, so that none is skipped."""
+        case, schedule = self._model.case, self._model.schedule
+        corners = sorted({0.0, *(time for load in case.loads for time, _ in load.amplitude)})
+        for start, end in pairwise(corners):
+            count = math.ceil((end - start) / schedule.end * case.steps * (1 - 1e-9))
+            increment = (end - start) / count
+            self.lines += [f"*STEP, INC={100 * count}", "*STATIC"]
+            self.lines += data_lines([increment, end - start, 1e-4 * increment, increment])
+            if not start:  # loads and output requests stay in force
+                self.lines += [*self._loading, *self._printing, "*OUTPUT, FIELD", "*NODE OUTPUT"]
+                self.lines += [
+                    "U, RF",
+                    "*ELEMENT OUTPUT",
+                    f"S, E, {'SDV' if has_state else 'PEEQ'}",
+                ]
+            self.lines.append("*END STEP")
+
+    def _add_amplitude(self, name: str, index: int, load: Load) -> None:
+        schedule = self._model.schedule
+        times = {0.0, *(time for time, _ in load.amplitude)}
+        if load.amplitude[0][0] == 0 and load.amplitude[0][1] != 0:
+            times.add(schedule.stops[0])  # it rises over the first step
+        self.lines.append(f"*AMPLITUDE, NAME={name}, TIME=TOTAL TIME")
+        self.lines += data_lines(x for t in sorted(times) for x in (t, schedule.factors(t)[index]))
+
+    def _add_displacement(self, name: str, index: int, size: float) -> None:
+        moved = {key[1:]: nodes for key, nodes in self._holding.moved.items() if key[0] == index}
+        if not moved:
+            return
+        everyone = sorted({node for nodes in moved.values() for node in nodes})
+        self.lines += [f"*NSET, NSET={name}", *data_lines(everyone, 12)]
+        self._printing += [f"*NODE PRINT, NSET={name}, TOTALS=YES", "RF"]
+        if index in self._holding.drivers:  # CalculiX gives the forces here, and not at the driver
+            constraints = self._model.constraints
+            tied = constraints.nodes[constraints.patterns[index].any(axis=1)] + 1
+            self._printing += [
+                f"*NODE PRINT, NSET={self._set('NSET', f'{name}_nodes', tied)}",
+                "RF",
+            ]
+        self._loading.append(f"*BOUNDARY, AMPLITUDE={name}")
+        for (freedom, share), nodes in moved.items():
+            where = name if nodes == everyone else self._set("NSET", f"{name}_{freedom}", nodes)
+            self._loading += data_lines([where, freedom, freedom, share * size])
+
+    def _set(self, keyword: str, wanted: str, members: Iterable[int]) -> str:
+        """Write a set under a new name, and return that name."""
+        name = self._names.new(wanted)
+        self.lines += [f"*{keyword}, {keyword}={name}", *data_lines(members, 12)]
+        return name

@@ -1,0 +1,87 @@
+"""The closed-form materials as Abaqus's own keywords."""
+
+import numpy as np
+
+from fe2x.errors import InputError
+from fe2x.files.keywords import data_lines
+from fe2x.materials.base import BaseMaterial
+from fe2x.materials.laws import Law
+from fe2x.materials.linear import ElasticPart
+from fe2x.materials.parameters import DruckerPragerParameters, Hardening, J2Parameters
+from fe2x.materials.protocol import Array
+
+# Abaqus holds the yield stress constant after a table's last row, so that row is far away.
+_FAR = 10.0
+_VOCE_ROWS = 60
+_ABAQUS_ONLY = "** For Abaqus only: CalculiX does not make the same law of these keywords."
+
+
+def law_keywords(material: BaseMaterial) -> list[str]:
+    """What follows *MATERIAL."""
+    if isinstance(material, ElasticPart):
+        return ["*ELASTIC, TYPE=ANISOTROPIC", *data_lines(_solid(material)[np.tril_indices(6)])]
+    if not isinstance(material, Law):
+        raise InputError(
+            f"{material.name}: cannot be exported; only surrogates and closed-form laws can. "
+            "Train a surrogate of it with fe2x train, and export that."
+        )
+    law = material.parameters
+    lines = ["*ELASTIC", *data_lines([law.young, law.poisson])]
+    if isinstance(law, J2Parameters):
+        lines += _von_mises(law)
+    if isinstance(law, DruckerPragerParameters):
+        tension, compression = law.initial_yield, law.compression_yield_stress
+        angle = np.degrees(np.arctan(3 * (compression - tension) / (compression + tension)))
+        lines += [_ABAQUS_ONLY, "*DRUCKER PRAGER", *data_lines([angle, 1, angle])]
+        lines += ["*DRUCKER PRAGER HARDENING, TYPE=TENSION", *_curve(law)]
+    return lines
+
+
+def _solid(material: BaseMaterial) -> Array:
+    """A (6, 6) stiffness. A plane one is not coupled to z, and so holds under both hypotheses."""
+    stiffness = material.elastic_stiffness()
+    if len(stiffness) == 6:
+        return stiffness
+    solid = np.diag(np.diag(stiffness)[[0, 1, 0, 2, 2, 2]])
+    solid[np.ix_([0, 1, 3], [0, 1, 3])] = stiffness
+    return solid
+
+
+def _von_mises(law: J2Parameters) -> list[str]:
+    start, slope = law.initial_yield, law.kinematic_hardening
+    if not slope:
+        return ["*PLASTIC", *_curve(law)]
+    if not (law.hardening or law.hardening_table or law.saturation_stress):
+        rows = data_lines([start, 0, start + slope * _FAR, _FAR], 2)
+        return [_ABAQUS_ONLY, "*PLASTIC, HARDENING=KINEMATIC", *rows]
+    return [
+        _ABAQUS_ONLY,
+        "*PLASTIC, HARDENING=COMBINED, DATA TYPE=PARAMETERS",
+        *data_lines([start, slope, 0]),
+        "*CYCLIC HARDENING",
+        *_curve(law),
+    ]
+
+
+def _curve(law: Hardening) -> list[str]:
+    """Rows of yield stress and plastic strain."""
+    if law.hardening_table:
+        strain, stress = np.array(law.hardening_table).T
+        slope = (stress[-1] - stress[-2]) / (strain[-1] - strain[-2]) if len(strain) > 1 else 0.0
+        strain, stress = (
+            np.append(strain, strain[-1] + _FAR),
+            np.append(stress, stress[-1] + slope * _FAR),
+        )
+    elif law.saturation_stress and law.saturation_rate:
+        # This spacing gives every chord the same error, 0.014 % of the saturating part.
+        left = np.linspace(1, 0, _VOCE_ROWS, endpoint=False) ** 2
+        strain = -np.log(left) / law.saturation_rate
+        strain = np.append(strain, strain[-1] + _FAR)
+        risen = -np.expm1(-law.saturation_rate * strain) * (
+            law.saturation_stress - law.initial_yield
+        )
+        stress = law.initial_yield + law.hardening * strain + risen
+    else:
+        strain = np.array([0.0, _FAR])
+        stress = law.initial_yield + law.hardening * strain
+    return data_lines(np.column_stack([stress, strain]).ravel(), 2)

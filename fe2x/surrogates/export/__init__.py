@@ -1,0 +1,1 @@
+"""Writing a surrogate as a C++ UMAT."""

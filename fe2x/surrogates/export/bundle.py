@@ -1,0 +1,91 @@
+"""The files of an exported surrogate: its UMAT, its keywords, a material file and a how-to."""
+
+import textwrap
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from fe2x import __version__
+from fe2x.files.keywords import identifier, material_file
+from fe2x.surrogates.export.kernel import Constant, Kernel
+from fe2x.surrogates.surrogate import Surrogate
+
+_TEMPLATES = Path(__file__).with_name("templates")
+_ELEMENTS = {
+    3: "plane stress elements (NTENS = 3)",
+    4: "plane strain elements (NTENS = 4)",
+    6: "solid (NTENS = 6), plane strain or axisymmetric elements (NTENS = 4)",
+}
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """Texts by file name, and the keyword lines that follow *MATERIAL."""
+
+    files: dict[str, str]
+    keywords: list[str]
+
+
+def bundle(surrogate: Surrogate) -> Bundle:
+    """Write a surrogate out. Its name enters the files only as an identifier."""
+    kernel: Kernel = import_module(f"fe2x.surrogates.export.{surrogate.kind}").kernel(surrogate)
+    name = identifier(surrogate.name)
+    unsymmetric = "" if surrogate.symmetric else ", UNSYMM"
+    keywords = [f"*USER MATERIAL, CONSTANTS=0{unsymmetric}", "*DEPVAR", str(kernel.states)]
+    facts = {
+        "name": name,
+        "title": kernel.title,
+        "version": __version__,
+        "elements": _ELEMENTS[len(kernel.stiffness)],
+        "hypothesis": surrogate.hypothesis,
+        "states": kernel.states,
+        "precision": surrogate.precision,
+        "modulus": f"{kernel.stiffness[0, 0]:.6g}",
+        "details": _template(kernel.template.replace(".cpp", ".md")).strip(),
+    }
+    files = {
+        "umat.cpp": _source(kernel, name),
+        "material.inp": material_file(name, keywords),
+        "umat.toml": Template(_template("umat.toml")).substitute(facts),
+        "README.md": Template(_template("guide.md")).substitute(facts),
+    }
+    return Bundle(files, keywords)
+
+
+def _template(name: str) -> str:
+    return (_TEMPLATES / name).read_text(encoding="utf-8")
+
+
+def _source(kernel: Kernel, name: str) -> str:
+    constants: dict[str, Constant] = {
+        "NAME": name,
+        "ELEMENTS": _ELEMENTS[len(kernel.stiffness)],
+        "SIZE": len(kernel.stiffness),
+        "STATES": kernel.states,
+        "STIFFNESS": kernel.stiffness,
+        **kernel.constants,
+    }
+    parts = {
+        "heading": f"// {name}: a {kernel.title}, written by fe2x {__version__}.",
+        "constants": "\n".join(_definition(*constant) for constant in constants.items()),
+        "model": _template(kernel.template).strip(),
+    }
+    source = _template("umat.cpp")
+    for marker, text in parts.items():
+        source = source.replace(f"//@ {marker}", text)
+    return source
+
+
+def _definition(name: str, value: Constant) -> str:
+    """A C++ constant. Numbers are written with all their digits."""
+    if isinstance(value, str):
+        return f'constexpr char {name}[] = "{value}";'
+    array = np.asarray(value)
+    kind = "int" if array.dtype.kind == "i" else "double"
+    shape = "".join(f"[{length}]" for length in array.shape)
+    text = str(array.tolist()).replace("[", "{").replace("]", "}")
+    line = f"constexpr {kind} {name}{shape} = {text};"
+    return textwrap.fill(line, 100, subsequent_indent="    ", break_on_hyphens=False)

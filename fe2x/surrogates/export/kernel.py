@@ -1,0 +1,27 @@
+"""What the export of one kind of surrogate provides."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from fe2x.materials.protocol import Array
+
+type Constant = str | int | float | Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kernel:
+    """The part of a UMAT that depends on the surrogate's kind.
+
+    Attributes:
+        title: the kind, for the heading.
+        template: the file that defines `advance`. Its how-to has the same name, with .md.
+        stiffness: the elastic one, (NTENS, NTENS).
+        states: the *DEPVAR count.
+        constants: the template's numbers, by their names in C++.
+    """
+
+    title: str
+    template: str
+    stiffness: Array
+    states: int
+    constants: Mapping[str, Constant]

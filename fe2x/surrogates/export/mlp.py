@@ -1,0 +1,35 @@
+"""The MLP's numbers, for templates/mlp.cpp."""
+
+import numpy as np
+
+from fe2x.surrogates.export.kernel import Constant, Kernel
+from fe2x.surrogates.mlp.folding import _symmetries
+from fe2x.surrogates.mlp.material import MLP
+
+
+def kernel(mlp: MLP) -> Kernel:
+    """One with three principal stresses gets all six components, whatever its hypothesis."""
+    model, network = mlp.model, mlp.model.network
+    mirrors, walls, sides = _symmetries(model.space.dimension, model.symmetric)
+    constants: dict[str, Constant] = {
+        "D": model.space.dimension,
+        "WIDTH": len(network.biases[0]),
+        "IMAGES": len(mirrors),
+        "WALL_COUNT": len(walls),
+        "BASELINE": model.baseline,
+        "BAND": model.band,
+        "FLOW_LIMIT": model.flow_limit,
+        "COMPLIANCE": np.linalg.inv(model.stiffness),
+        "ORDERS": np.abs(mirrors).argmax(axis=2),
+        "SIGNS": mirrors[:, 0].sum(axis=1),
+        "WALLS": walls,
+        "SIDES": sides,
+    }
+    constants |= {name.upper(): array.T for name, array in network.arrays().items()}
+    return Kernel(
+        title="return-mapping MLP",
+        template="mlp.cpp",
+        stiffness=model.stiffness,
+        states=1,
+        constants=constants,
+    )

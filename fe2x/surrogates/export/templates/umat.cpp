@@ -1,0 +1,128 @@
+//@ heading
+//
+// An Abaqus/Standard user material for small strains. It needs C++11 and its standard library,
+// takes no PROPS, keeps nothing between calls and allocates nothing. All-zero STATEV is the virgin
+// state, and STATEV(1) is the equivalent plastic strain. README.md says how to use it.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdio>
+#include <cstdlib>
+
+#ifdef __ELF__
+// Abaqus's way to end a job. The reference is weak, so the file also links without Abaqus.
+extern "C" void xit_() __attribute__((weak));
+#endif
+
+namespace {
+
+// SIZE components are ordered as in Abaqus: 11, 22, 12 or 11, 22, 33, 12 (13, 23), with
+// engineering shear strain. STATES is the *DEPVAR count.
+//@ constants
+
+// The end of an increment.
+struct Answer {
+    double stress[SIZE];
+    double tangent[SIZE][SIZE];  // [i][j] is the derivative of stress i by strain j
+    double state[STATES];
+    double energy;       // the elastic energy
+    double dissipation;  // the plastic work of this increment
+    double step_factor;  // below 1, a request for a smaller increment
+};
+
+template <int N>
+inline double dot(const double (&a)[N], const double (&b)[N])
+{
+    double sum = 0;
+    for (int i = 0; i < N; ++i) sum += a[i] * b[i];
+    return sum;
+}
+
+[[noreturn]] void stop(const char *cause)
+{
+    std::fprintf(stderr, "UMAT %s: %s\n", NAME, cause);
+    std::fflush(stderr);
+#ifdef __ELF__
+    if (xit_) xit_();
+#endif
+    std::exit(EXIT_FAILURE);
+}
+
+//@ model
+
+void check_sizes(int ndi, int ntens, int nstatv)
+{
+    char cause[200];
+    // A 3D material also serves in plane strain and axisymmetry, where two shears are zero.
+    if (ndi != (SIZE == 3 ? 2 : 3) || (ntens != SIZE && !(SIZE == 6 && ntens == 4))) {
+        std::snprintf(cause, sizeof cause, "NTENS is %d and NDI is %d, but it needs %s.", ntens,
+                      ndi, ELEMENTS);
+        stop(cause);
+    }
+    if (nstatv < STATES) {
+        std::snprintf(cause, sizeof cause, "NSTATV is %d, but it needs %d. Put %d under *DEPVAR.",
+                      nstatv, STATES, STATES);
+        stop(cause);
+    }
+}
+
+bool is_finite(const Answer &answer)
+{
+    double sum = answer.energy + answer.dissipation;
+    for (int i = 0; i < SIZE; ++i) {
+        sum += answer.stress[i];
+        for (int j = 0; j < SIZE; ++j) sum += answer.tangent[i][j];
+    }
+    return std::isfinite(sum + answer.state[0]);
+}
+
+void update(double *stress, double *statev, double *ddsdde, double &sse, double &spd,
+            const double *dstran, int ntens, double &pnewdt)
+{
+    double old_stress[SIZE] = {}, increment[SIZE] = {};
+    std::copy(stress, stress + ntens, old_stress);
+    std::copy(dstran, dstran + ntens, increment);
+    Answer answer;
+    answer.step_factor = 1;
+    const bool solved = advance(old_stress, statev, increment, answer) && is_finite(answer);
+    for (int i = 0; i < ntens; ++i)
+        for (int j = 0; j < ntens; ++j)
+            ddsdde[i + ntens * j] = solved ? answer.tangent[i][j] : STIFFNESS[i][j];
+    if (!solved) {
+        pnewdt = std::min(pnewdt, 0.25);
+        return;
+    }
+    std::copy(answer.stress, answer.stress + ntens, stress);
+    std::copy(answer.state, answer.state + STATES, statev);
+    sse = answer.energy;
+    spd += answer.dissipation;
+    if (answer.step_factor < 1) pnewdt = std::min(pnewdt, answer.step_factor);
+}
+
+}  // namespace
+
+// Fortran's name for the routine. Define UMAT_SYMBOL if your Abaqus expects another.
+#ifndef UMAT_SYMBOL
+#ifdef _WIN32
+#define UMAT_SYMBOL umat
+#else
+#define UMAT_SYMBOL umat_
+#endif
+#endif
+
+extern "C" void UMAT_SYMBOL(
+    double *stress, double *statev, double *ddsdde, double *sse, double *spd, double * /*scd*/,
+    double * /*rpl*/, double * /*ddsddt*/, double * /*drplde*/, double * /*drpldt*/,
+    const double * /*stran*/, const double *dstran, const double * /*time*/,
+    const double * /*dtime*/, const double * /*temp*/, const double * /*dtemp*/,
+    const double * /*predef*/, const double * /*dpred*/, const char * /*cmname*/, const int *ndi,
+    const int * /*nshr*/, const int *ntens, const int *nstatv, const double * /*props*/,
+    const int * /*nprops*/, const double * /*coords*/, const double * /*drot*/, double *pnewdt,
+    const double * /*celent*/, const double * /*dfgrd0*/, const double * /*dfgrd1*/,
+    const int * /*noel*/, const int * /*npt*/, const int * /*layer*/, const int * /*kspt*/,
+    const int * /*jstep*/, const int * /*kinc*/, std::size_t /*length of cmname*/)
+{
+    check_sizes(*ndi, *ntens, *nstatv);
+    update(stress, statev, ddsdde, *sse, *spd, dstran, *ntens, *pnewdt);
+}

@@ -1,0 +1,154 @@
+"""Exported UMATs, called from Fortran with all 37 arguments."""
+
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support import ALUMINIUM, DATA, relative_error
+
+import fe2x
+from fe2x.runtime.mpi import world
+from fe2x.surrogates.mlp.training import train_mlp
+
+# NDI, NSHR, and where fe2x's components stand among Abaqus's.
+LAYOUTS = {
+    "plane_stress": (2, 1, [0, 1, 2]),
+    "plane_strain": (3, 1, [0, 1, 3]),
+    "3d": (3, 3, list(range(6))),
+}
+MLPS = ["mlp plane_stress", "mlp plane_strain", "mlp 3d", "cone plane_stress"]
+EXPORTS = MLPS
+
+
+@cache
+def surrogate(name):
+    """Barely trained: an export must match whatever its weights are."""
+    kind, hypothesis = name.split()
+    if name == "mlp plane_strain":
+        return surrogate("mlp 3d").under(fe2x.Hypothesis.PLANE_STRAIN)
+    law = fe2x.J2(hypothesis=hypothesis, **ALUMINIUM)
+    if kind == "cone":
+        law = fe2x.DruckerPrager(compression_yield_stress=300, **ALUMINIUM)
+    dataset = fe2x.sample(law, plan="paired", spacing=15, steps=40)
+    return train_mlp(dataset, world(), updates=500, interior=True).mlp
+
+
+@pytest.fixture(scope="module")
+def call(tmp_path_factory):
+    """Runs strain increments (steps, NTENS) through an export."""
+    root = tmp_path_factory.mktemp("driver")
+    subprocess.run(["gfortran", "-c", DATA / "umat" / "driver.f90"], cwd=root, check=True)
+
+    @cache
+    def build(name):
+        folder = root / name
+        fe2x.export(surrogate(name), folder)
+        strict = ["-std=c++11", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1"]
+        command = ["g++", *strict, "umat.cpp", root / "driver.o", "-lgfortran"]
+        subprocess.run(command, cwd=folder, check=True)
+        card = (folder / "material.inp").read_text().splitlines()
+        return folder, int(card[card.index("*DEPVAR") + 1])
+
+    def call(name, increments, ndi=None, missing=0):
+        folder, nstatv = build(name)
+        n = increments.shape[1]
+        ndi = ndi or LAYOUTS[name.split()[1]][0]
+        lines = [[ndi, n - ndi, nstatv - missing, 1e-9], *increments.tolist()]
+        text = "".join(" ".join(map(repr, line)) + "\n" for line in lines)
+        done = subprocess.run([folder / "a.out"], input=text, capture_output=True, text=True)
+        if done.returncode:
+            return done
+        rows = np.array(done.stdout.split(), dtype=float).reshape(len(increments), -1)
+        tangent, differences = rows[:, n + 4 :].reshape(-1, 2, n, n).swapaxes(0, 1)
+        named = dict(zip(["peeq", "sse", "spd", "pnewdt"], rows[:, n : n + 4].T, strict=True))
+        return SimpleNamespace(
+            stress=rows[:, :n], tangent=tangent, differences=differences, folder=folder, **named
+        )
+
+    return call
+
+
+def cyclic_path(name):
+    """Strains (steps, NTENS): equal biaxial, shear, reversed and turning legs, and one leap."""
+    ndi, nshr, ours = LAYOUTS[name.split()[1]]
+    corners = np.zeros((9, ndi + nshr))
+    corners[1, :2] = corners[2, :2] = 4e-3
+    corners[2, -1] = 6e-3
+    corners[3:, ours] = np.random.default_rng(3).normal(0, 5e-3, (6, len(ours)))
+    corners[4], corners[8] = -corners[3], 3 * corners[7]
+    times = np.append(np.arange(1, 106) / 15, 8)
+    return np.column_stack([np.interp(times, range(9), column) for column in corners.T])
+
+
+def increments_of(strains):
+    return np.diff(strains, axis=0, prepend=0)
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_an_export_matches_its_surrogate_along_a_cyclic_path(call, name):
+    material, strains = surrogate(name), cyclic_path(name)
+    ours = LAYOUTS[material.hypothesis][2]
+    found = call(name, increments_of(strains))
+    state, scale = material.initial_state(1), np.abs(found.stress).max()
+    for step, strain in enumerate(strains):
+        expected = material.update(strain[None, ours], state)
+        state = expected.state
+        assert np.abs(found.stress[step, ours] - expected.stress[0]).max() < 1e-8 * scale
+        assert expected.szz is None or abs(found.stress[step, 2] - expected.szz[0]) < 1e-8 * scale
+        assert relative_error(found.tangent[step][np.ix_(ours, ours)], expected.tangent[0]) < 1e-6
+        assert found.peeq[step] == pytest.approx(expected.peeq[0], rel=1e-7)
+        assert min(found.pnewdt[step], 1) == expected.step_factor
+    flowing = np.diff(found.peeq) > 0
+    assert flowing.any()
+    assert not flowing.all()
+    assert name not in MLPS or found.pnewdt[-1] == 0.5
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_ddsdde_matches_differences(call, name):
+    found = call(name, increments_of(cyclic_path(name)))
+    for tangent, differences in zip(found.tangent, found.differences, strict=True):
+        assert relative_error(tangent, differences) < 1e-5
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_the_energies_add_up_to_the_work(call, name):
+    increments = increments_of(cyclic_path(name))[:-1]
+    increments[0] *= 1e-3
+    found = call(name, increments)
+    before = np.vstack([0 * found.stress[0], found.stress[:-1]])
+    work = np.cumsum(((before + found.stress) / 2 * increments).sum(axis=1))
+    assert (found.sse[0], found.spd[0]) == pytest.approx((work[0], 0), abs=1e-9 * work[0])
+    assert found.sse + found.spd == pytest.approx(work, rel=1e-8)
+    assert found.sse.min() > 0
+    assert found.spd[-1] > work[-1] / 2
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_wrong_sizes_stop_with_a_message_and_a_failure_cuts_back(call, name):
+    increments = increments_of(cyclic_path(name))[:3]
+    other = np.zeros((1, 6 if increments.shape[1] == 3 else 3))
+    wrong = call(name, other, ndi=3 if other.size == 6 else 2)
+    assert (wrong.returncode, f"NTENS is {other.size}" in wrong.stderr) == (1, True)
+    short = call(name, increments, missing=1)
+    assert (short.returncode, "under *DEPVAR" in short.stderr) == (1, True)
+    increments[2, 0] = np.nan
+    failed = call(name, increments)
+    assert failed.pnewdt[2] == 0.25
+    assert np.array_equal(failed.stress[2], failed.stress[1])
+
+
+@pytest.mark.parametrize("name", ["mlp plane_stress"])
+def test_an_export_loads_as_a_material_and_is_thread_safe(call, name):
+    umat = fe2x.load_material(call(name, np.zeros((1, 3))).folder / "umat.toml")
+    strains = np.random.default_rng(0).normal(0, 3e-3, (4, 1000, 3))
+    with ThreadPoolExecutor(4) as pool:
+        found = list(
+            pool.map(lambda strain: umat.update(strain, umat.initial_state(1000)), strains)
+        )
+    for strain, response in zip(strains, found, strict=True):
+        expected = surrogate(name).update(strain, surrogate(name).initial_state(1000))
+        assert relative_error(response.stress, expected.stress) < 1e-8
