@@ -1,0 +1,1 @@
+"""The material network: a very small learned cell of plastic units and equilibrium modes."""

@@ -1,0 +1,244 @@
+"""Training's inner loop on the CPU: 16 paths rolled forward, and their adjoint rolled back.
+
+The equations are those of `model`. Arrays from outside are float32 with the paths on their last
+axis. `laws` is (5 + n, K): r₀, r₁, g₀, g₁, h and the centres. Row n·k + i of `basis` and of the
+plastic strains belongs to component i of unit k.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit, uint64
+from numpy.typing import NDArray
+
+from fe2x.surrogates.network.lane_algebra import (
+    Lanes,
+    add_outer,
+    dot,
+    factorise_complement,
+    inner,
+    multiply,
+    solve,
+    zeros,
+)
+from fe2x.surrogates.network.lanes import above, any_above, as_lanes, root, spread
+
+type Single = NDArray[np.float32]
+
+_NEWTON_STEPS = 8
+_TOLERANCE = 5e-4  # of the modes' residual; the yield level is 1
+_outer = njit(cache=True, nogil=True, error_model="numpy")
+
+
+class _Units(NamedTuple):
+    """The units after a return. ∂p/∂z = across · I + (along − across) · N Nᵀ."""
+
+    normals: Any
+    across: Any
+    along: Any
+    saturated: Any  # 1 where the second line of hardening holds
+
+
+@inner
+def _new_units(units: int, n: int) -> _Units:
+    return _Units(zeros((units * n,)), zeros((units,)), zeros((units,)), zeros((units,)))
+
+
+@inner
+def _return(
+    basis: Single, laws: Single, xq: Lanes, p: Lanes, a: Lanes, step: int, units: _Units
+) -> None:
+    """Write the state after `step` from the one before, for the strains and modes xq."""
+    n, normals = uint64(len(laws) - 5), units.normals
+    p_old, p_new, a_old, a_new = p[step], p[step + 1], a[step], a[step + 1]
+    multiply(basis, xq, normals)
+    for k in range(uint64(laws.shape[1])):
+        stiff, square = np.float32(1) + laws[4, k], spread((1e-20,))
+        for i in range(n):
+            trial = normals[n * k + i] - stiff * p_old[n * k + i] - laws[5 + np.int64(i), k]
+            normals[n * k + i], square = trial, square + trial * trial
+        size = root((square,))
+        first, second = 1 / (stiff + laws[2, k]), 1 / (stiff + laws[3, k])
+        early = (size - laws[0, k] - laws[2, k] * a_old[k]) * first
+        late = (size - laws[1, k] - laws[3, k] * a_old[k]) * second
+        flow = above((late, early, late, early))
+        units.saturated[k] = above((late, early, 1, 0))
+        units.along[k] = above((flow, 0, above((late, early, second, first)), 0))
+        flow, inverse = above((flow, 0, flow, 0)), 1 / size
+        units.across[k], a_new[k] = flow * inverse, a_old[k] + flow
+        for i in range(n):
+            normals[n * k + i] = normal = normals[n * k + i] * inverse
+            p_new[n * k + i] = p_old[n * k + i] + flow * normal
+
+
+@inner
+def _factorise(modes: Single, grams: Single, units: _Units, work: tuple, out: Lanes) -> None:
+    """Factorise the Hessian I − Σ Qqᵀ (∂p/∂z) Qq. `modes` is Qqᵀ."""
+    weights, vectors = work
+    n = uint64(len(units.normals) // len(weights))
+    for k in range(uint64(len(weights))):
+        weights[k] = units.along[k] - units.across[k]
+        for j in range(0, len(modes), 2):
+            first = second = spread((0,))
+            for row in range(n * k, n * k + n):
+                first += modes[j, row] * units.normals[row]
+                second += modes[j + 1, row] * units.normals[row]
+            vectors[j, k], vectors[j + 1, k] = first, second
+    multiply(grams, units.across, out)
+    add_outer(weights, vectors, out)
+    factorise_complement(out, len(modes))
+
+
+@inner
+def _residual(modes: Single, p: Lanes, q: Lanes, out: Lanes) -> None:
+    multiply(modes, p, out)
+    for j in range(len(q)):
+        out[j] -= q[j]
+
+
+@inner
+def _predict(xq: Lanes, step: int, n: int) -> None:
+    """Go on with the modes as far as the strain goes on. Row 0 of xq is the virgin state."""
+    now, last, before = xq[step + 1], xq[step], xq[max(step - 1, 0)]
+    overlap, square = spread((0,)), spread((1e-20,))
+    for i in range(n):
+        overlap += (now[i] - last[i]) * (last[i] - before[i])
+        square += (last[i] - before[i]) * (last[i] - before[i])
+    share = overlap / square
+    share = above((share, 0, above((share, 10, 10, share)), 0))
+    for j in range(n, len(now)):
+        now[j] = last[j] + share * (last[j] - before[j])
+
+
+@_outer
+def roll_forward(
+    basis: Single, grams: Single, laws: Single, xq: Single, p: Single, a: Single, factors: Single
+) -> None:
+    """Given x in the first n rows of xq[1:], write the modes, p, a and the Hessians' factors.
+
+    xq, p and a have a row for the virgin state and one for each step. `grams` is (m(m + 1)/2, K),
+    the packed lower triangle of Qqᵀ Qq for each unit.
+    """
+    _forward(basis, grams, laws, as_lanes(xq), as_lanes(p), as_lanes(a), as_lanes(factors))
+
+
+@inner
+def _forward(
+    basis: Single, grams: Single, laws: Single, xq: Lanes, p: Lanes, a: Lanes, factors: Lanes
+) -> None:
+    n, count = len(laws) - 5, laws.shape[1]
+    modes = np.ascontiguousarray(basis[:, n:].T)
+    units, work = _new_units(count, n), (zeros((count,)), zeros((len(modes), count)))
+    residual, move = zeros((len(modes),)), zeros((len(modes),))
+    for step in range(len(factors)):
+        _predict(xq, step, n)
+        q = xq[step + 1][n:]
+        _return(basis, laws, xq[step + 1], p, a, step, units)
+        _residual(modes, p[step + 1], q, residual)
+        for _ in range(_NEWTON_STEPS):
+            _factorise(modes, grams, units, work, factors[step])
+            for j in range(len(q)):
+                move[j] = residual[j]
+            solve(factors[step], move)
+            descent, length, change = dot(move, residual), spread((1,)), spread((1,))
+            for _ in range(3):  # secant steps back, in the lanes that overshot
+                for j in range(len(q)):
+                    q[j] += change * move[j]
+                _return(basis, laws, xq[step + 1], p, a, step, units)
+                _residual(modes, p[step + 1], q, residual)
+                ascent, allowed = 0 - dot(move, residual), 0.5 * descent + _TOLERANCE**2
+                if not any_above((ascent, allowed)):
+                    break
+                change = above((ascent, allowed, length * descent / (descent + ascent) - length, 0))
+                length += change
+            if not any_above((dot(residual, residual), _TOLERANCE**2)):
+                break
+
+
+@_outer
+def roll_back(
+    basis: Single,
+    laws: Single,
+    xq: Single,
+    p: Single,
+    a: Single,
+    factors: Single,
+    by_stress: Single,
+    by_peeq: Single,
+    weights: Single,
+    gradients: tuple[Single, Single],
+) -> None:
+    """Add the gradients of a loss by `basis` and `laws`, for each lane.
+
+    `by_stress` (steps, n) is its derivative by x − Qxᵀ p, and `by_peeq` (steps,) by weights · a.
+    """
+    paths = as_lanes(xq), as_lanes(p), as_lanes(a), as_lanes(factors)
+    loads = as_lanes(by_stress), as_lanes(by_peeq)
+    _backward(basis, laws, weights, paths, loads, as_lanes(gradients[0]), as_lanes(gradients[1]))
+
+
+@inner
+def _pull_back(units: _Units, by_p: Lanes, by_a: Lanes, by_trial: Lanes, by_excess: Lanes) -> None:
+    """Through the return map: write the derivatives by ξ and by the excess of |ξ| over the radius."""
+    n = uint64(len(by_p) // len(by_a))
+    for k in range(uint64(len(by_a))):
+        outward = spread((0,))
+        for row in range(n * k, n * k + n):
+            outward += by_p[row] * units.normals[row]
+        by_excess[k] = (outward + by_a[k]) * units.along[k]
+        normal = by_excess[k] - units.across[k] * outward
+        for row in range(n * k, n * k + n):
+            by_trial[row] = units.across[k] * by_p[row] + normal * units.normals[row]
+
+
+@inner
+def _backward(
+    basis: Single,
+    laws: Single,
+    weights: Single,
+    paths: tuple,
+    loads: tuple,
+    by_basis: Lanes,
+    by_laws: Lanes,
+) -> None:
+    (xq, p, a, factors), (by_stress, by_peeq) = paths, loads
+    n, count, columns = len(laws) - 5, laws.shape[1], basis.shape[1]
+    strains, modes = np.ascontiguousarray(basis[:, :n]), np.ascontiguousarray(basis[:, n:])
+    modes_turned, units = np.ascontiguousarray(modes.T), _new_units(count, n)
+    by_p, by_trial, added = zeros((n * count,)), zeros((n * count,)), zeros((n * count,))
+    by_a, by_excess, duals = zeros((count,)), zeros((count,)), zeros((columns,))
+    for step in range(len(factors) - 1, -1, -1):
+        _return(basis, laws, xq[step + 1], p, a, step, units)
+        for i in range(n):
+            duals[i] = 0 - by_stress[step, i]
+        multiply(strains, duals, added)
+        for row in range(n * count):
+            by_p[row] += added[row]
+        for k in range(count):
+            by_a[k] += weights[k] * by_peeq[step]
+        # The modes depend on everything through q = Qqᵀ p, whose multiplier this solves for.
+        _pull_back(units, by_p, by_a, by_trial, by_excess)
+        multiply(modes_turned, by_trial, duals[n:])
+        solve(factors[step], duals[n:])
+        multiply(modes, duals[n:], added)
+        for row in range(n * count):
+            by_p[row] += added[row]
+        _pull_back(units, by_p, by_a, by_trial, by_excess)
+
+        for k in range(count):
+            excess, reached = by_excess[k], a[step + 1, k]
+            late = excess * units.saturated[k]
+            by_laws[0, k] -= excess - late
+            by_laws[1, k] -= late
+            by_laws[2, k] -= (excess - late) * reached
+            by_laws[3, k] -= late * reached
+            by_laws[4, k] -= excess * (reached - a[step, k])
+            by_a[k] -= (excess - late) * laws[2, k] + late * laws[3, k]
+            for i in range(n):
+                row = n * k + i
+                trial, plastic = by_trial[row], p[step + 1, row]
+                by_laws[4, k] -= trial * p[step, row]
+                by_laws[5 + i, k] -= trial
+                by_p[row] -= (np.float32(1) + laws[4, k]) * trial
+                for j in range(uint64(columns)):
+                    by_basis[row, j] += trial * xq[step + 1, j] + plastic * duals[j]
