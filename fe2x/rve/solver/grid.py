@@ -9,7 +9,11 @@ from numpy.typing import NDArray
 
 from fe2x.materials.protocol import Array
 from fe2x.rve.solver import stencils, vectors
-from fe2x.rve.solver.compiled import Field, Team
+from fe2x.rve.solver.compiled import Field
+from fe2x.runtime.team import Team
+
+# Below this, waking a thread costs more than it saves.
+_PIXELS_A_THREAD = 60_000
 
 
 class Grid:
@@ -27,7 +31,7 @@ class Grid:
     ) -> None:
         self.shape, self.dimension, self.volume = image.shape, image.ndim, image.size
         self.spacing = np.array(pixel_size) / min(pixel_size)
-        self.team = Team(image.size)
+        self.team = Team(image.size // _PIXELS_A_THREAD)
         by_phase = [np.flatnonzero(image == value).astype(np.uint32) for value in solid_values]
         ends = np.cumsum([0, *map(len, by_phase)]).tolist()
         self.phase_ranges = list(pairwise(ends))
