@@ -17,6 +17,13 @@ def command(
     spacing: Spacing = None,
     steps: Steps = None,
     small_steps: SmallSteps = None,
+    merge_steps: Annotated[
+        bool | None,
+        typer.Option(
+            "--merge-steps/--no-merge-steps",
+            help="MLP: also learn from runs of steps taken as one.  [default: yes; the paper: no]",
+        ),
+    ] = None,
     interior: Annotated[
         bool | None, typer.Option("--interior", help="MLP: add samples inside the yield surface.")
     ] = None,
@@ -35,6 +42,7 @@ def command(
         spacing=spacing,
         steps=steps,
         small_steps=small_steps,
+        merge_steps=merge_steps,
         interior=interior,
         force=force,
     )

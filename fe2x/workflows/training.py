@@ -27,7 +27,7 @@ from fe2x.workflows.loading import Source, load_material
 
 # The options that each plan and each kind takes, and the plan from which each kind learns.
 _PLAN_OPTIONS = {"paired": ("spacing", "steps", "small_steps")}
-_KIND_OPTIONS = {"mlp": ("interior",)}
+_KIND_OPTIONS = {"mlp": ("merge_steps", "interior")}
 _PLAN_OF_KIND = {"mlp": "paired"}
 
 
@@ -75,6 +75,7 @@ def train(
     spacing: float | None = None,
     steps: int | None = None,
     small_steps: bool | None = None,
+    merge_steps: bool | None = None,
     interior: bool | None = None,
     force: bool = False,
     comm: Comm | None = None,
@@ -88,6 +89,8 @@ def train(
             foam.fit.png, and the samples, foam.dataset, from which an interrupted run goes on.
         device: where torch trains.
         spacing, steps, small_steps: as in `sample`.
+        merge_steps: for the MLP, also learn from runs of steps taken as one. It is on by default,
+            and the paper has it off.
         interior: for the MLP, add samples inside the yield surface.
         force: replace `out` if it exists.
     """
@@ -95,7 +98,7 @@ def train(
     kind = _choice("kind", kind, _KIND_OPTIONS)
     plan = _PLAN_OF_KIND[kind]
     sampling = _given(spacing=spacing, steps=steps, small_steps=small_steps)
-    fitting = _given(interior=interior)
+    fitting = _given(merge_steps=merge_steps, interior=interior)
     _check_applies(sampling | fitting, _PLAN_OPTIONS[plan] + _KIND_OPTIONS[kind], f"--kind {kind}")
     if isinstance(seed, bool) or not isinstance(seed, int) or not 0 <= seed < 2**63:
         raise InputError(f"--seed {seed} should be a whole number from 0 to 2⁶³ − 1.")

@@ -1,8 +1,9 @@
 """From paired paths to the network's inputs and targets."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fe2x.materials.protocol import Array
 from fe2x.surrogates.dataset import Dataset
@@ -22,17 +23,44 @@ class Samples(NamedTuple):
 
 
 def path_samples(path: LoadPath, dataset: Dataset) -> Samples:
-    """The steps of a path. The plan keeps the principal axes of its trial stress on x, y and z."""
-    d = dataset.hypothesis.dimension
-    strain, stress, peeq = (
-        np.diff(values, axis=0, prepend=0) for values in (path.strain, path.stress, path.peeq)
-    )
-    trial = path.stress - stress + strain @ dataset.stiffness.T
-    descending = np.arange(d)[:: 1 if trial[0, 0] > 0 else -1]
+    """The steps of a path."""
+    steps = np.arange(len(path.peeq))
+    return _spans(path, dataset, steps, steps + 1)
+
+
+def merged_samples(
+    path: LoadPath, dataset: Dataset, usable: NDArray[np.bool_], random: np.random.Generator
+) -> Samples:
+    """Runs of consecutive steps, each taken as one step and ending at a `usable` one.
+
+    The plan takes its large steps late, so it has none that starts near first yield. Its paths
+    are nearly proportional, and one long step then gives what several short ones do.
+    """
+    elastic = _from_virgin(path.strain) @ dataset.stiffness.T
+    sizes = np.linalg.norm(np.diff(elastic, axis=0), axis=1)
+    length = _from_virgin(np.cumsum(sizes))
+    start, end = np.triu_indices(len(length), 2)
+    allowed = np.flatnonzero((length[end] - length[start] <= sizes.max()) & usable[end - 1])
+    chosen = random.permutation(allowed)[: len(sizes) // 2]
+    return _spans(path, dataset, start[chosen], end[chosen])
+
+
+def _spans(path: LoadPath, dataset: Dataset, start: NDArray[Any], end: NDArray[Any]) -> Samples:
+    """Steps between rows of a path, of which row 0 is the virgin state.
+
+    The plan keeps the principal axes of the trial stress on x, y and z, with the largest along x.
+    """
+    strain, stress, peeq = map(_from_virgin, (path.strain, path.stress, path.peeq))
+    trial = stress[start] + (strain[end] - strain[start]) @ dataset.stiffness.T
+    descending = np.arange(dataset.hypothesis.dimension)[:: 1 if stress[1, 0] > 0 else -1]
     return Samples(
-        np.column_stack([trial[:, descending], path.peeq - peeq]),
-        np.column_stack([path.stress[:, descending], peeq]),
+        np.column_stack([trial[:, descending], peeq[start]]),
+        np.column_stack([stress[end][:, descending], peeq[end] - peeq[start]]),
     )
+
+
+def _from_virgin(values: Array) -> Array:
+    return np.insert(values, 0, 0.0, axis=0)
 
 
 def joined(parts: list[Samples]) -> Samples:

@@ -13,7 +13,7 @@ from fe2x.surrogates.dataset import Dataset
 from fe2x.surrogates.mlp import fitting
 from fe2x.surrogates.mlp.material import MLP
 from fe2x.surrogates.mlp.model import Model
-from fe2x.surrogates.mlp.samples import Samples, joined, path_samples, with_interior
+from fe2x.surrogates.mlp.samples import Samples, joined, merged_samples, path_samples, with_interior
 from fe2x.surrogates.paired_plan import PairedPlan, rounded
 from fe2x.surrogates.surrogate import Provenance
 
@@ -37,18 +37,19 @@ def train_mlp(
     *,
     seed: int = 0,
     device: str = "cpu",
+    merge_steps: bool = True,
     interior: bool = False,
     updates: int | None = None,
 ) -> Trained:
     """Train on nine tenths of the steps and measure on the rest. Not collective.
 
-    `interior` adds samples inside the yield surface. `comm` only decides who shows progress.
+    `merge_steps` and `interior` add samples that the paper lacks and that cost no cell solves.
+    `comm` only decides who shows progress.
     """
     started, processor = time.perf_counter(), time.process_time()
     updates = updates or fitting.UPDATES
     paths = _checked_samples(dataset)
-    random = np.random.default_rng(seed)
-    training, unseen = _split(paths, interior, random)
+    training, unseen = _split(dataset, paths, merge_steps, interior, np.random.default_rng(seed))
     network = fitting.fit(training, comm, updates=updates, seed=seed, device=device)
     found = network(unseen.inputs)[0]
     if not np.isfinite(found).all():
@@ -77,6 +78,7 @@ def train_mlp(
             "plan": dataset.plan,
             **dataset.settings,
             "seed": seed,
+            "merge_steps": merge_steps,
             "interior": interior,
             "updates": updates,
         },
@@ -108,7 +110,11 @@ def _checked_samples(dataset: Dataset) -> list[Samples]:
 
 
 def _split(
-    paths: list[Samples], interior: bool, random: np.random.Generator
+    dataset: Dataset,
+    paths: list[Samples],
+    merge_steps: bool,
+    interior: bool,
+    random: np.random.Generator,
 ) -> tuple[Samples, Samples]:
     """The training samples and the held-out ones."""
     everything = joined(paths)
@@ -121,6 +127,9 @@ def _split(
         overshoot = np.linalg.norm((everything.inputs - everything.targets)[:, :-1], axis=1)
         flow_rate = everything.targets[:, -1].sum() / overshoot.sum()
         kept = [with_interior(path, flow_rate, random) for path in kept]
+    if merge_steps:
+        for path, out in zip(dataset.paths, masks, strict=True):
+            kept.append(merged_samples(path, dataset, ~out, random))
     return joined(kept), Samples(everything.inputs[unseen], everything.targets[unseen])
 
 
