@@ -2,6 +2,7 @@
 
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
@@ -12,6 +13,8 @@ from support import ALUMINIUM, DATA, relative_error
 import fe2x
 from fe2x.runtime.mpi import world
 from fe2x.surrogates.mlp.training import train_mlp
+from fe2x.surrogates.network.material import Network
+from fe2x.surrogates.network.model import Model
 
 # NDI, NSHR, and where fe2x's components stand among Abaqus's.
 LAYOUTS = {
@@ -20,13 +23,36 @@ LAYOUTS = {
     "3d": (3, 3, list(range(6))),
 }
 MLPS = ["mlp plane_stress", "mlp plane_strain", "mlp 3d", "cone plane_stress"]
-EXPORTS = MLPS
+EXPORTS = [*MLPS, "network plane_stress", "network plane_strain", "network 3d"]
+
+
+def random_network(hypothesis, units=13, modes=7):
+    """Anisotropic, unequal in tension and compression, and with hardening that saturates."""
+    random, n = np.random.default_rng(5), hypothesis.size
+    factor = np.eye(n) + 0.2 * random.normal(size=(n, n))
+    columns = random.normal(0, 0.3, (units, n, n + modes)) + np.eye(n, n + modes)
+    radii = np.geomspace(0.05, 0.2, units) * [[1], [1.3]]
+    model = Model(
+        stiffness=3e4 * factor @ factor.T,
+        basis=0.999 * np.linalg.qr(columns.reshape(-1, n + modes))[0].reshape(columns.shape),
+        radii=radii,
+        isotropic=random.uniform(0.5, 1, (2, units)) * [[0.1], [0.001]],
+        kinematic=random.uniform(0.001, 0.02, units),
+        centres=random.uniform(-0.1, 0.1, (units, n)) * radii[0, :, None],
+        peeq_weights=random.uniform(0, 1e-3, units),
+        szz_strain=random.uniform(0, 1e4, n) * (hypothesis == "plane_strain"),
+        szz_plastic=random.normal(0, 5, (units, n)) * (hypothesis == "plane_strain"),
+    )
+    provenance = replace(surrogate("mlp plane_stress").provenance, training_range={"strain": 1.0})
+    return Network(model, hypothesis, provenance)
 
 
 @cache
 def surrogate(name):
-    """Barely trained: an export must match whatever its weights are."""
+    """Random or barely trained: an export must match whatever its weights are."""
     kind, hypothesis = name.split()
+    if kind == "network":
+        return random_network(fe2x.Hypothesis(hypothesis))
     if name == "mlp plane_strain":
         return surrogate("mlp 3d").under(fe2x.Hypothesis.PLANE_STRAIN)
     law = fe2x.J2(hypothesis=hypothesis, **ALUMINIUM)
@@ -116,13 +142,15 @@ def test_ddsdde_matches_differences(call, name):
 
 @pytest.mark.parametrize("name", EXPORTS)
 def test_the_energies_add_up_to_the_work(call, name):
-    increments = increments_of(cyclic_path(name))[:-1]
+    increments = increments_of(cyclic_path(name))[:-1].repeat(10, axis=0) / 10
     increments[0] *= 1e-3
     found = call(name, increments)
     before = np.vstack([0 * found.stress[0], found.stress[:-1]])
     work = np.cumsum(((before + found.stress) / 2 * increments).sum(axis=1))
     assert (found.sse[0], found.spd[0]) == pytest.approx((work[0], 0), abs=1e-9 * work[0])
-    assert found.sse + found.spd == pytest.approx(work, rel=1e-8)
+    # The network's sum differs from the trapezoidal work at second order in the step.
+    assert found.sse + found.spd == pytest.approx(work, rel=1e-8 if name in MLPS else 1e-3)
+    assert name in MLPS or np.diff(found.spd).min() >= 0
     assert found.sse.min() > 0
     assert found.spd[-1] > work[-1] / 2
 
@@ -141,9 +169,9 @@ def test_wrong_sizes_stop_with_a_message_and_a_failure_cuts_back(call, name):
     assert np.array_equal(failed.stress[2], failed.stress[1])
 
 
-@pytest.mark.parametrize("name", ["mlp plane_stress"])
+@pytest.mark.parametrize("name", ["mlp plane_stress", "network plane_strain"])
 def test_an_export_loads_as_a_material_and_is_thread_safe(call, name):
-    umat = fe2x.load_material(call(name, np.zeros((1, 3))).folder / "umat.toml")
+    umat = fe2x.load_material(call(name, cyclic_path(name)[:1]).folder / "umat.toml")
     strains = np.random.default_rng(0).normal(0, 3e-3, (4, 1000, 3))
     with ThreadPoolExecutor(4) as pool:
         found = list(
@@ -152,3 +180,7 @@ def test_an_export_loads_as_a_material_and_is_thread_safe(call, name):
     for strain, response in zip(strains, found, strict=True):
         expected = surrogate(name).update(strain, surrogate(name).initial_state(1000))
         assert relative_error(response.stress, expected.stress) < 1e-8
+
+
+def test_a_plane_strain_network_refuses_a_strain_along_z(call):
+    assert "DSTRAN(3)" in call("network plane_strain", np.full((1, 4), 1e-3)).stderr

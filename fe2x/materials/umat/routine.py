@@ -95,7 +95,7 @@ class Routine:
 
     def _check_props(self) -> None:
         """Its answer must not depend on what lies in memory after the last constant."""
-        strain = np.linspace(0.02, -0.01, self.ntens)[None]
+        strain = np.array([[0.02, -0.01, 0.0, 0.01, 0.005, -0.005][: self.ntens]])
         virgin = np.zeros((1, self.first_statev + self.nstatv))
         answers = set()
         for beyond in (0.3, 0.0):

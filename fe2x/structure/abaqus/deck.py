@@ -76,7 +76,7 @@ class _Deck:
         elif load.traction:
             areas = nodal_areas(self._mesh, facets) * self._model.case.thickness
             self._loading.append(f"*CLOAD, AMPLITUDE={name}")
-            for node in np.flatnonzero(areas):
+            for node in np.flatnonzero(areas).tolist():
                 for key, value in load.traction.items():
                     self._loading += data_lines(
                         [node + 1, "xyz".index(key) + 1, value * areas[node]]

@@ -46,7 +46,7 @@ class _Row:
 
     @property
     def is_plain(self) -> bool:
-        return np.count_nonzero(self.weights) == 1 and np.count_nonzero(self.shares) <= 1
+        return bool(np.count_nonzero(self.weights) == 1 and np.count_nonzero(self.shares) <= 1)
 
 
 def find_holding(constraints: Constraints, nodes: int) -> Holding:

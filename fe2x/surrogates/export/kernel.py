@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
 
 from fe2x.materials.protocol import Array
 
-type Constant = str | int | float | Array
+type Constant = str | int | float | NDArray[Any]
 
 
 @dataclass(frozen=True, kw_only=True)

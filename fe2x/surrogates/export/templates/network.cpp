@@ -1,0 +1,255 @@
+// A material network: UNITS plastic units of N components, coupled by MODES equilibrium modes q.
+// With BASIS = [Q B], and for each unit its plastic strain p and accumulated plastic strain a:
+//
+//     trial  = Q q + B strain - (1 + h) p_old - centre
+//     radius = the lower of two lines r + g a
+//     p      = p_old + (a - a_old) trial / |trial|, by a radial return
+//     q      = Q' p
+//     stress = STIFFNESS strain - B' p
+//
+// The modes minimise a strictly convex energy, so Newton's method with a line search finds them.
+// STATEV holds the equivalent plastic strain, then a for each unit, then p for each unit.
+
+constexpr int WIDTH = MODES + SIZE;
+constexpr int FIRST_A = 1, FIRST_P = 1 + UNITS;
+constexpr double TOLERANCE = 1e-12;  // of the modes' residual, relative to the units' strains
+
+// A unit after its return. The derivative of p by the trial is `along` in the direction of the
+// normal, and `across` in the others.
+struct Unit {
+    double flow, along, across, normal[N];
+};
+
+// One increment. Modes are measured from their old values.
+struct Problem {
+    const double *old_state;
+    double trial[UNITS][N];  // at the old modes
+    Unit units[UNITS];
+    double sums[WIDTH];      // BASIS' (p - p_old)
+    double residual[MODES];
+};
+
+inline double radius(int k, int line, double a) { return RADII[k][line] + ISOTROPIC[k][line] * a; }
+inline double radius(int k, double a) { return std::min(radius(k, 0, a), radius(k, 1, a)); }
+
+// The product of the first Count entries. Four sums let the processor overlap the additions.
+template <int Count>
+inline double product(const double *a, const double *b)
+{
+    double sums[4] = {};
+    for (int j = 0; j < Count / 4 * 4; j += 4)
+        for (int lane = 0; lane < 4; ++lane) sums[lane] += a[j + lane] * b[j + lane];
+    for (int j = Count / 4 * 4; j < Count; ++j) sums[0] += a[j] * b[j];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+// Adds BASIS[k]' (factor * vector) to `sums`.
+inline void gather(int k, const double *vector, double factor, double (&sums)[WIDTH])
+{
+    double scaled[N];
+    for (int i = 0; i < N; ++i) scaled[i] = factor * vector[i];
+    for (int i = 0; i < N; ++i)
+        for (int j = 0; j < WIDTH; ++j) sums[j] += scaled[i] * BASIS[k][i][j];
+}
+
+// Returns every unit to its yield surface, with the modes moved by `shift`.
+void return_units(Problem &problem, const double (&shift)[MODES])
+{
+    double sums[WIDTH] = {};
+    for (int k = 0; k < UNITS; ++k) {
+        Unit &unit = problem.units[k];
+        for (int i = 0; i < N; ++i)
+            unit.normal[i] = problem.trial[k][i] + product<MODES>(BASIS[k][i], shift);
+        const double size = std::sqrt(dot(unit.normal, unit.normal));
+        unit.flow = 0;
+        for (int line = 0; line < 2; ++line) {
+            const double slope = 1 / (1 + KINEMATIC[k] + ISOTROPIC[k][line]);
+            const double flow = slope * (size - radius(k, line, problem.old_state[FIRST_A + k]));
+            if (flow > unit.flow) unit.flow = flow, unit.along = slope;
+        }
+        if (unit.flow == 0) continue;
+        unit.across = unit.flow / size;
+        for (int i = 0; i < N; ++i) unit.normal[i] /= size;
+        gather(k, unit.normal, unit.flow, sums);
+    }
+    std::copy(sums, sums + WIDTH, problem.sums);
+    for (int j = 0; j < MODES; ++j) problem.residual[j] = sums[j] - shift[j];
+}
+
+// Rows are filled in blocks of four entries, whose fixed length compilers turn into vector code.
+constexpr int PADDED = (WIDTH + 3) / 4 * 4;
+typedef double Hessian[WIDTH][PADDED];
+
+// The lower triangle of diag(I, STIFFNESS) - BASIS' (dp/dtrial) BASIS.
+void assemble(const Problem &problem, Hessian &hessian)
+{
+    for (int i = 0; i < WIDTH; ++i)
+        for (int j = 0; j < PADDED; ++j)
+            hessian[i][j] = j < MODES || j > i ? i == j : STIFFNESS[i - MODES][j - MODES];
+    for (int k = 0; k < UNITS; ++k) {
+        const Unit &unit = problem.units[k];
+        if (unit.flow == 0) continue;
+        // The square root of dp/dtrial, times the unit's rows of BASIS.
+        const double across = std::sqrt(unit.across);
+        double rows[N][PADDED] = {}, extra[WIDTH] = {};
+        gather(k, unit.normal, std::sqrt(unit.along) - across, extra);
+        for (int c = 0; c < N; ++c)
+            for (int j = 0; j < WIDTH; ++j)
+                rows[c][j] = across * BASIS[k][c][j] + unit.normal[c] * extra[j];
+        for (int i = 0; i < WIDTH; ++i)
+            for (int c = 0; c < N; c += 3) {
+                const double a = rows[c][i], b = rows[c + 1][i], d = rows[c + 2][i];
+                for (int block = 0; block <= i; block += 4)
+                    for (int j = block; j < block + 4; ++j)
+                        hessian[i][j] -= a * rows[c][j] + b * rows[c + 1][j] + d * rows[c + 2][j];
+            }
+    }
+}
+
+// Cholesky's factor of the modes' block. What is left of the strains' block is the tangent.
+void eliminate_modes(Hessian &hessian)
+{
+    for (int j = 0; j < MODES; ++j) {
+        double column[PADDED] = {};
+        const double pivot = hessian[j][j] = std::sqrt(hessian[j][j]);
+        for (int i = j + 1; i < WIDTH; ++i) column[i] = hessian[i][j] /= pivot;
+        for (int i = j + 1; i < WIDTH; ++i) {
+            const double factor = column[i];
+            for (int block = (j + 1) / 4 * 4; block <= i; block += 4)
+                for (int k = block; k < block + 4; ++k) hessian[i][k] -= factor * column[k];
+        }
+    }
+}
+
+void substitute(const Hessian &factor, double (&vector)[MODES])
+{
+    for (int i = 0; i < MODES; ++i) {
+        double sum = vector[i];
+        for (int j = 0; j < i; ++j) sum -= factor[i][j] * vector[j];
+        vector[i] = sum / factor[i][i];
+    }
+    for (int i = MODES - 1; i >= 0; --i) {
+        const double value = vector[i] /= factor[i][i];
+        for (int j = 0; j < i; ++j) vector[j] -= factor[i][j] * value;
+    }
+}
+
+// Moves the modes along `move`: all the way, or else to near the least energy on that line.
+void search_line(Problem &problem, const double (&move)[MODES], double (&shift)[MODES])
+{
+    const double descent = dot(move, problem.residual);
+    double low = 0, high = 1, length = 0, next = 1;
+    for (int attempt = 0; attempt < 30; ++attempt) {
+        for (int j = 0; j < MODES; ++j) shift[j] += (next - length) * move[j];
+        length = next;
+        return_units(problem, shift);
+        const double slope = dot(move, problem.residual);
+        if (slope >= -descent / 2 && (attempt == 0 || slope <= descent / 2)) return;
+        (slope < 0 ? high : low) = length;
+        next = (low + high) / 2;
+    }
+}
+
+// Solves for the modes, and leaves the tangent in `hessian`. A factor serves for as long as the
+// residual falls fast, because a new one costs as much as many returns.
+bool equilibrate(Problem &problem, double limit, Hessian &hessian)
+{
+    double shift[MODES] = {}, move[MODES], last = 0;
+    return_units(problem, shift);
+    for (int iteration = 0; iteration < 200; ++iteration) {
+        const double error = std::sqrt(dot(problem.residual, problem.residual));
+        if (!std::isfinite(error)) break;
+        if (error <= limit || error > last / 8) {
+            assemble(problem, hessian);
+            eliminate_modes(hessian);
+        }
+        if (error <= limit) return true;
+        last = error;
+        std::copy(problem.residual, problem.residual + MODES, move);
+        substitute(hessian, move);
+        search_line(problem, move, shift);
+    }
+    return false;
+}
+
+// Sets the trial stresses. Tells whether any unit flows, and the size of the units' strains.
+bool start(Problem &problem, const double (&loads)[WIDTH], double &scale)
+{
+    bool flows = false;
+    for (int k = 0; k < UNITS; ++k) {
+        const double *p = problem.old_state + FIRST_P + N * k;
+        for (int i = 0; i < N; ++i) {
+            const double strain = product<WIDTH>(BASIS[k][i], loads);
+            problem.trial[k][i] = strain - (1 + KINEMATIC[k]) * p[i] - CENTRES[k][i];
+            scale = std::max(scale, std::fabs(strain) + std::fabs(p[i]));
+        }
+        // Round-off must not make a unit that rests on its surface flow again.
+        const double limit = radius(k, problem.old_state[FIRST_A + k]);
+        flows |= dot(problem.trial[k], problem.trial[k]) > limit * limit * (1 + 1e-9);
+    }
+    return flows;
+}
+
+void add_flow(const Problem &problem, Answer &answer)
+{
+    for (int k = 0; k < UNITS; ++k) {
+        const Unit &unit = problem.units[k];
+        if (unit.flow == 0) continue;
+        double &a = answer.state[FIRST_A + k];
+        const double mean_radius = (radius(k, a) + radius(k, a + unit.flow)) / 2;
+        answer.dissipation += unit.flow * (mean_radius + dot(CENTRES[k], unit.normal));
+        answer.state[0] += PEEQ_WEIGHTS[k] * unit.flow;
+        a += unit.flow;
+        for (int i = 0; i < N; ++i) answer.state[FIRST_P + N * k + i] += unit.flow * unit.normal[i];
+    }
+}
+
+// The energy of the macroscopic stress, and that which is locked in between the units.
+double stored_energy(const Answer &answer, const double (&sums)[WIDTH])
+{
+    double twice = -product<MODES>(sums, sums);
+    for (int k = 0; k < UNITS; ++k) {
+        const double *p = answer.state + FIRST_P + N * k;
+        twice += (1 + KINEMATIC[k]) * product<N>(p, p);
+    }
+    for (int i = 0; i < SIZE; ++i)
+        twice += answer.stress[i] * dot(COMPLIANCE[i], answer.stress) -
+                 sums[MODES + i] * product<SIZE>(COMPLIANCE[i], sums + MODES);
+    return twice / 2;
+}
+
+bool advance(const double (&old_stress)[SIZE], const double *old_state,
+             const double (&increment)[SIZE], Answer &answer)
+{
+    if (SIZE == 4 && std::fabs(increment[2]) > 1e-5)
+        stop("it was trained in plane strain, but DSTRAN(3) is not zero. Train one in 3D.");
+    double sums[WIDTH] = {}, loads[WIDTH], total[SIZE];  // BASIS' p; the modes and the strain
+    for (int k = 0; k < UNITS; ++k)
+        if (old_state[FIRST_A + k] > 0) gather(k, old_state + FIRST_P + N * k, 1, sums);
+    for (int i = 0; i < SIZE; ++i) {
+        answer.stress[i] = old_stress[i] + dot(STIFFNESS[i], increment);
+        total[i] = answer.stress[i] + sums[MODES + i];
+        std::copy(STIFFNESS[i], STIFFNESS[i] + SIZE, answer.tangent[i]);
+    }
+    std::copy(sums, sums + MODES, loads);
+    for (int i = 0; i < SIZE; ++i) loads[MODES + i] = dot(COMPLIANCE[i], total);
+    std::copy(old_state, old_state + STATES, answer.state);
+    answer.dissipation = 0;
+
+    Problem problem;
+    problem.old_state = old_state;
+    double scale = 0;
+    if (start(problem, loads, scale)) {
+        Hessian hessian;
+        if (!equilibrate(problem, TOLERANCE * scale, hessian)) return false;
+        add_flow(problem, answer);
+        for (int j = 0; j < WIDTH; ++j) sums[j] += problem.sums[j];
+        for (int i = 0; i < SIZE; ++i) {
+            answer.stress[i] -= problem.sums[MODES + i];
+            for (int j = 0; j <= i; ++j)
+                answer.tangent[i][j] = answer.tangent[j][i] = hessian[MODES + i][MODES + j];
+        }
+    }
+    answer.energy = stored_energy(answer, sums);
+    return true;
+}
