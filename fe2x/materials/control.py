@@ -219,8 +219,8 @@ class MixedStep:
         worst = int(np.argmax(np.abs(stress - self._target[point]) * self._free))
         name = self._material.hypothesis.stress_names[worst]
         return (
-            f"{name} = {self._target[point, worst]:.6g} is beyond what the material can carry in this "
-            "direction. Ask for less, or control the strain"
+            f"{name} = {self._target[point, worst]:.6g} is beyond what the material can "
+            "carry in this direction. Ask for less, or control the strain"
         )
 
 

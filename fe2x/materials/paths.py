@@ -103,7 +103,7 @@ def _given_columns(source: Mapping[str, ArrayLike] | ArrayLike) -> Columns:
 
 
 def _fold(name: str) -> str:
-    """`E_xx`, `exx [-]` and `Sxx (MPa)` are exx and sxx. A unit that scales strain is not dropped."""
+    """`E_xx`, `exx [-]` and `Sxx (MPa)` are exx and sxx. A unit that scales strain stays."""
     name = re.sub(r"[\s_]", "", name.lower())
     return re.sub(r"[(\[][^%‰µμ]*[)\]]$", "", name)
 

@@ -5,14 +5,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like, to_rgb
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from fe2x.files.atomic import replacing
+from fe2x.report.style import COLOURS, save_figure, styled
 
 type Grid = NDArray[Any]
 
@@ -50,32 +48,35 @@ def save_cell_figure(
     A legend entry that starts with a colour and a colon gives its phase that colour.
     """
     sections = _sections(phases.shape)
-    size = (4.6 * (1 + len(panels)), 1.2 + (4.0 if len(sections) == 1 else 10.0))
-    figure = Figure(figsize=size, layout="constrained")
-    figure.suptitle(title, parse_math=False)
-    grid = figure.subplots(len(sections), 1 + len(panels), squeeze=False)
     colours = np.array([_colour(entry, place) for place, entry in enumerate(legend)])
-    for row, section in zip(grid, sections, strict=True):
-        picture = colours[phases[section.window]]
-        if loose is not None:
-            picture[loose[section.window]] = to_rgb(_LOOSE)
-        _show(row[0], picture, section, phases.shape, pixel_size)
-        row[0].set_title(f"phases{section.caption}", fontsize="medium")
-    for column, panel in zip(grid.T[1:], panels, strict=True):
-        top = _top(panel.values[solid])
-        for axes, section in zip(column, sections, strict=True):
-            values = np.ma.masked_array(panel.values[section.window], ~solid[section.window])
-            image = _show(axes, values, section, phases.shape, pixel_size, vmin=0, vmax=top)
-        column[0].set_title(panel.name, fontsize="medium")
-        clipped = "max" if panel.values.max() > top else "neither"
-        figure.colorbar(image, ax=list(column), shrink=0.8 / len(sections), extend=clipped)
     entries = list(zip(legend, colours, strict=True))[:_MAX_LEGEND]
     if loose is not None and loose.any():
         entries.append(("loose islands", _LOOSE))
-    patches = [Patch(facecolor=colour, edgecolor="grey", label=text) for text, colour in entries]
-    figure.legend(handles=patches, loc="outside lower center", ncols=3, frameon=False)
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=130)
+    width, height = (4.6, 5.0) if len(sections) == 1 else (3.8, 10.5)
+    with styled(width * (1 + len(panels)), height) as figure:
+        figure.suptitle(title)
+        grid = figure.subplots(len(sections), 1 + len(panels), squeeze=False)
+        for axes, section in zip(grid[:, 0], sections, strict=True):
+            picture = colours[phases[section.window]]
+            if loose is not None:
+                picture[loose[section.window]] = to_rgb(_LOOSE)
+            _show(axes, picture, section, phases.shape, pixel_size)
+            axes.set_title(f"phases{section.caption}")
+        for column, panel in zip(grid.T[1:], panels, strict=True):
+            _field(list(column), panel, solid, pixel_size)
+        patches = [Patch(facecolor=fill, edgecolor="grey", label=text) for text, fill in entries]
+        figure.legend(handles=patches, loc="outside lower center", ncols=3)
+    save_figure(figure, path)
+
+
+def _field(column: list[Axes], panel: Panel, solid: Grid, pixel_size: Sequence[float]) -> None:
+    top = _top(panel.values[solid])
+    for axes, section in zip(column, _sections(solid.shape), strict=True):
+        values = np.ma.masked_array(panel.values[section.window], ~solid[section.window])
+        image = _show(axes, values, section, solid.shape, pixel_size, vmin=0, vmax=top)
+    column[0].set_title(panel.name)
+    clipped = "max" if panel.values.max() > top else "neither"
+    column[0].figure.colorbar(image, ax=column, shrink=0.8 / len(column), extend=clipped)
 
 
 def _sections(shape: Sequence[int]) -> list[_Section]:
@@ -102,7 +103,7 @@ def _show(
 ) -> Any:
     across, up = section.axes
     axes.set(xlabel="xyz"[across], ylabel="xyz"[up])
-    axes.grid(False)
+    axes.spines[:].set_visible(True)
     return axes.imshow(
         values.swapaxes(0, 1),
         origin="lower",
@@ -117,7 +118,7 @@ def _colour(entry: str, place: int) -> tuple[float, ...]:
     name = entry.partition(":")[0]
     if name in ("black", "white") or (name.startswith("#") and is_color_like(name)):
         return to_rgb(name)
-    return colormaps["tab10"](place % 10)[:3]
+    return to_rgb(COLOURS[place % len(COLOURS)])
 
 
 def _top(values: Grid) -> float:

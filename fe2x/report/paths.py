@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from fe2x.files.atomic import replacing
+from fe2x.report.style import save_figure, styled
 
 _MAX_PATHS, _MAX_LABELLED, _MAX_MARKED = 100, 10, 60
 
@@ -25,9 +25,19 @@ def save_path_curves(
             labels[:_MAX_PATHS],
         )
     columns = (len(pairs) + 2) // 2
-    figure = Figure(figsize=(4.2 * columns, 6.8), layout="constrained")
-    figure.suptitle(title, parse_math=False)
-    panels = [figure.add_subplot(2, columns, place + 1) for place in range(len(pairs) + 1)]
+    with styled(4.2 * columns, 6.8) as figure:
+        figure.suptitle(title)
+        panels = [figure.add_subplot(2, columns, place + 1) for place in range(len(pairs) + 1)]
+        _draw(panels, history, pairs, labels)
+    save_figure(figure, path)
+
+
+def _draw(
+    panels: Sequence[Axes],
+    history: Mapping[str, NDArray[Any]],
+    pairs: Sequence[tuple[str, str]],
+    labels: NDArray[Any],
+) -> None:
     for label in labels:
         rows = np.flatnonzero(history["path"] == label)
         curve = {name: np.append(0.0, values[rows]) for name, values in history.items()}
@@ -36,6 +46,7 @@ def save_path_curves(
         for axes, (x, y) in zip(panels, [*pairs, ("step", "peeq")], strict=True):
             axes.plot(curve[x], curve[y], marker=marker, label=f"path {label}")
             axes.set(xlabel=x, ylabel=y)
+            axes.grid(True)
     # A component that is held at zero must look flat, not show its round-off.
     strain, stress = (
         max(np.abs(history[n]).max() for n in names) for names in zip(*pairs, strict=True)
@@ -47,5 +58,3 @@ def save_path_curves(
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     if 1 < len(labels) <= _MAX_LABELLED:
         panels[-1].legend()
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=130)

@@ -17,10 +17,10 @@ from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.laws import LAWS, Law, law_from_table
 from fe2x.rve import shaping
 from fe2x.rve.images.raster import (
-    MAX_CELL_PIXELS,
     MAX_READ_PIXELS,
     Grid,
     Raster,
+    cell_limit,
     check_size,
     size_text,
 )
@@ -109,7 +109,7 @@ def read_microstructure(
     settings = validate(_CellFile, table, source)
     phases = _phases(settings.phases, source)
     file = resolve(settings.image, source)
-    limit = MAX_READ_PIXELS if settings.crop or settings.resolution else MAX_CELL_PIXELS
+    limit = MAX_READ_PIXELS if settings.crop or settings.resolution else cell_limit()
     try:
         raster = read_image(file, limit=limit, axes=settings.axes, dataset=settings.dataset)
     except InputError as error:
@@ -121,7 +121,7 @@ def read_microstructure(
     shape = shaping.resampled_shape(raster, settings.resolution, source)
     mirrors = shaping.mirror_axes(settings.mirror, len(shape), source)
     final = [count * (1 + (axis in mirrors)) for axis, count in enumerate(shape)]
-    check_size(final, MAX_CELL_PIXELS, f"{source}: the cell")
+    check_size(final, cell_limit(), f"{source}: the cell")
     raster = shaping.resampled(raster, shape)
     parts = segment(raster, list(phases), settings.threshold, source)
     structure = Microstructure(

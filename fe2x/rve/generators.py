@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,7 +80,8 @@ def generate(
         raise InputError(
             f"fraction = {fraction:g} should lie between 0 and 1, as 0.3 does for 30 %."
         )
-    if not 1 <= count <= (most := min(MAX_COUNT, math.prod(shape) // 2)):
+    most = min(MAX_COUNT, math.prod(shape) // 2)
+    if not 1 <= count <= most:
         raise InputError(
             f"count = {count} should be from 1 to {most} for {size_text(shape)} pixels."
         )
@@ -128,16 +130,17 @@ def _balls(
     start = random.random((count, dimension)) * box if count > 1 else box[None] / 2
     # A gap of two pixels keeps neighbours from sharing a node; a dense packing makes do with less.
     for gap in (max(2.0, 0.1 * diameter), 2.0, 1.0, 0.0):
-        if (
-            diameter + gap <= box.min()
-            and (centres := _apart(start, box, diameter + gap)) is not None
-        ):
-            tree = KDTree(centres, boxsize=box)
-            return _nearest_share(shape, fraction, lambda points, tree=tree: tree.query(points)[0])  # type: ignore[misc]
+        fits = diameter + gap <= box.min()
+        if fits and (centres := _apart(start, box, diameter + gap)) is not None:
+            return _nearest_share(shape, fraction, partial(_distance, KDTree(centres, boxsize=box)))
     raise InputError(
         f"{count} equal balls at a fraction of {fraction:g} do not fit into {size_text(shape)} "
         "pixels without overlap. Lower the fraction, or change the count."
     )
+
+
+def _distance(tree: KDTree, points: Array) -> Array:
+    return tree.query(points)[0]
 
 
 def _apart(centres: Array, box: Array, distance: float) -> Array | None:

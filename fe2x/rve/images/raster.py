@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 
 from fe2x.errors import InputError
@@ -18,6 +19,7 @@ MAX_IMAGE_BYTES = 4 * 2**30
 MAX_READ_PIXELS = 2**30
 #: The most pixels of a cell: 512³.
 MAX_CELL_PIXELS = 2**27
+_LEAST_BYTES_A_PIXEL = 200
 
 
 @dataclass(frozen=True)
@@ -103,9 +105,15 @@ def check_size(shape: Sequence[int], limit: int, source: object) -> None:
         advice = "Cut it down in an image editor."
         if limit < MAX_READ_PIXELS and math.prod(shape) <= MAX_READ_PIXELS:
             advice = "Make it smaller; a material file can do so with crop or resolution."
+        why = " that this computer's memory sets" if limit < MAX_CELL_PIXELS else ""
         raise InputError(
-            f"{source}: has {size_text(shape)} pixels, beyond the limit of {limit:,}. {advice}"
+            f"{source}: has {size_text(shape)} pixels, beyond the limit of {limit:,}{why}. {advice}"
         )
+
+
+def cell_limit() -> int:
+    """The most pixels of a cell that this computer could solve."""
+    return min(MAX_CELL_PIXELS, psutil.virtual_memory().total // _LEAST_BYTES_A_PIXEL)
 
 
 def size_text(shape: Sequence[int]) -> str:
