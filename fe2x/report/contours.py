@@ -11,13 +11,14 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
 from numpy.typing import NDArray
 
 from fe2x.materials.protocol import Array
 from fe2x.report.style import COLOUR_MAP, styled
 
-# Rows: to the right, upwards, and towards a viewer who sees the +x, +y and +z faces, y upright.
-_TURN, _TILT = np.radians(-32.0), np.radians(20.0)
+# Rows: to the right, upwards, and towards a viewer who sees the −x, +y and +z faces, y upright.
+_TURN, _TILT = np.radians(35.0), np.radians(20.0)
 _VIEW = np.array(
     [[1, 0, 0], [0, np.cos(_TILT), -np.sin(_TILT)], [0, np.sin(_TILT), np.cos(_TILT)]]
 ) @ np.array([[np.cos(_TURN), 0, np.sin(_TURN)], [0, 1, 0], [-np.sin(_TURN), 0, np.cos(_TURN)]])
@@ -81,7 +82,7 @@ def contour_figure(contours: Sequence[Contour], label: str) -> Figure:
         bar = figure.colorbar(
             colours, ax=panels, location=side, shrink=0.85, aspect=28, label=label + note
         )
-        bar.outline.set_visible(False)  # type: ignore[operator]
+        bar.outline.set_visible(False)
     return figure
 
 
@@ -102,7 +103,11 @@ def _draw_plane(axes: Axes, contour: Contour, seen: Array, colours: Any) -> None
     values = contour.values.clip(levels[0] + margin, levels[-1] - margin)
     bands = colours.to_rgba((levels[1:] + levels[:-1]) / 2)
     axes.tricontourf(
-        *seen.T, contour.triangles, values, levels=levels, colors=bands, antialiased=False
+        Triangulation(seen[:, 0], seen[:, 1], contour.triangles),
+        values,
+        levels=levels,
+        colors=bands,
+        antialiased=False,
     )
     lines = LineCollection(
         list(seen[contour.edges]), colors=outline["color"], linewidths=outline["width"]
@@ -126,5 +131,5 @@ def _draw_solid(axes: Axes, contour: Contour, seen: Array, colours: Any) -> None
     widths = np.concatenate([np.full(len(front), 0.3), np.full(len(edges), outline["width"])])
     shapes = seen[np.vstack([front, edges[:, [0, 1, 1]]])[order], :2]
     axes.add_collection(
-        PolyCollection(shapes, facecolors=paint, edgecolors=paint, linewidths=widths[order])
-    )  # type: ignore[arg-type]
+        PolyCollection(list(shapes), facecolors=paint, edgecolors=paint, linewidths=widths[order])
+    )

@@ -64,7 +64,7 @@ class Batch:
         return self.keys
 
     def respond(self, strain: Array, hints: Hints) -> Answer:
-        """Evaluate at the strain of `keys`. A PointError holds a key, and is raised on all ranks."""
+        """Evaluate at the strain of `keys`. A PointError holds a key, and reaches all ranks."""
         hints, self._trial = replace(hints, guess=self._trial), None
         with together(self._comm):
             start = time.perf_counter()

@@ -129,7 +129,7 @@ class Support:
 
 @dataclass(frozen=True)
 class Load:
-    """A displacement, a traction or a pressure, times the factor of its (time, factor) amplitude."""
+    """A displacement, traction or pressure, scaled by its amplitude of (time, factor) pairs."""
 
     name: Name = "load"
     on: Place | None = None

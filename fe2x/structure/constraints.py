@@ -61,14 +61,13 @@ def axis(key: str, dimension: int, place: str) -> Array:
 
 def find_constraints(case: Case, selector: Selector, schedule: Schedule) -> Constraints:
     """Combine what the loads and supports prescribe; refuse what contradicts itself."""
-    demands = [
-        (f"loads[{index}]", index, load, direction(load.displacement))
-        for index, load in enumerate(case.loads)
-        if load.displacement
-    ]
-    places = [
-        (place, index, selector.select(load, place), keys) for place, index, load, keys in demands
-    ]
+    places = []
+    for index, load in enumerate(case.loads):
+        if load.displacement:
+            place = f"loads[{index}]"
+            places.append(
+                (place, index, selector.select(load, place), direction(load.displacement))
+            )
     for index, support in enumerate(case.supports):
         keys = ["normal"] if support.fix == "normal" else list(support.fix)
         if selector.mesh.dimension == 2 and keys != ["z"]:
@@ -79,9 +78,9 @@ def find_constraints(case: Case, selector: Selector, schedule: Schedule) -> Cons
     sizes = [magnitude(load) for load in case.loads]
     corners = {time for load in case.loads for time, _ in load.amplitude} | {schedule.stops[0]}
     holder = _Holder(nodes, selector, np.array([schedule.factors(t) * sizes for t in corners]))
-    for place, load, selection, keys in places:
-        for chosen, directions, value in _rows(selector, selection, keys, place):
-            holder.add(chosen, directions, value * np.eye(len(sizes))[load], place)
+    for place, index, selection, shares in places:
+        for chosen, directions, value in _rows(selector, selection, shares, place):
+            holder.add(chosen, directions, value * np.eye(len(sizes))[index], place)
     return holder.finish()
 
 

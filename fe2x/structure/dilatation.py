@@ -31,7 +31,7 @@ class Dilatation:
         self._delta = fit @ (fit.transpose(0, 2, 1) @ (root * volumetric)) / root - volumetric
 
     def correct(self, strain: Array, displacement: Array) -> None:
-        """Change the strain (all points, n) in place, for the cells' displacements (cells, dofs)."""
+        """Change the strain (all points, n) in place, for a displacement (cells, dofs)."""
         strain[:, : self._dimension] += (self._delta @ displacement[:, :, None]).reshape(-1, 1)
 
     def forces(self, stress: Array) -> Array:

@@ -8,13 +8,14 @@ from fe2x.materials.base import Hints
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.protocol import Array
 from fe2x.runtime.mpi import Comm
-from fe2x.structure.backend import PETSc, compile_form, dolfinx, ufl
+from fe2x.structure.backend import PETSc, compile_expression, compile_form, dolfinx, ufl
 from fe2x.structure.batches import Batch
 from fe2x.structure.constraints import axis, direction, magnitude
 from fe2x.structure.dilatation import Dilatation
 from fe2x.structure.elements import ELEMENTS
 from fe2x.structure.gauss_points import GaussPoints, Verdict
 from fe2x.structure.linear import LinearSolver
+from fe2x.structure.mesh.shapes import SHAPES
 from fe2x.structure.model import Model
 from fe2x.structure.selection import coordinates
 from fe2x.structure.space import Space, collect
@@ -45,8 +46,8 @@ class Equations(GaussPoints):
     """A model's Gauss points with the forms over them. Every method is collective.
 
     Attributes:
-        places: (elements, points of one, d) on rank 0, the points' coordinates.
-        weights: (elements, points of one) on rank 0, their volumes.
+        places: (elements, points of one, d), the points' coordinates.
+        weights: (elements, points of one), their volumes.
         areas: (loads,), of the surface that each acts on, thickness included.
     """
 
@@ -62,18 +63,15 @@ class Equations(GaussPoints):
         self._jacobian = compile_form(ufl.inner(ufl.dot(self.tangent, trial), test) * self.dx, comm)
         self._matrix = dolfinx.fem.petsc.create_matrix(self._jacobian)
         self._solver = LinearSolver(self._matrix, space, model)
-        volume = abs(ufl.JacobianDeterminant(space.mesh))
-        geometry = self._evaluate(ufl.as_vector([volume, *ufl.SpatialCoordinate(space.mesh)]))
-        places, weights = geometry[:, :, 1:], geometry[:, :, 0] * self._weights
-        self.places = collect(comm, space.cells, places, len(model.mesh.cells))
-        self.weights = (
-            collect(comm, space.cells, weights, len(model.mesh.cells)) * model.case.thickness
-        )
+        self._measure_points()
         self._dilatation = None
         if element.dilatation is not None and self._hypothesis is not Hypothesis.PLANE_STRESS:
-            self._dilatation = Dilatation(
-                self._evaluate(trial), weights, places, element.dilatation
+            operator = compile_expression(trial, self._reference, comm).eval(
+                space.mesh, self._cells
             )
+            volumes = self.weights[space.cells] / model.case.thickness
+            places = self.places[space.cells]
+            self._dilatation = Dilatation(operator, volumes, places, element.dilatation)
         self._lay_out_loads()
         self._strain_at(self._displacement)  # compiles it now, and not within the solver's time
 
@@ -151,6 +149,14 @@ class Equations(GaussPoints):
     def _prescribed(self, factors: Array) -> Array:
         return np.tensordot(factors * self._sizes, self._patterns, axes=1)
 
+    def _measure_points(self) -> None:
+        mesh = self.model.mesh
+        reference, count, nodes = SHAPES[mesh.shape], mesh.cells.shape[1], mesh.points[mesh.cells]
+        self.places = reference.values(count, self._reference) @ nodes
+        gradients = reference.gradients(count, self._reference).transpose(0, 2, 1)
+        volumes = np.abs(np.linalg.det(gradients @ (nodes - nodes[:, :1])[:, None]))
+        self.weights = volumes * self._weights * self.model.case.thickness
+
     def _lay_out_loads(self) -> None:
         model, space, dimension = self.model, self.space, self.model.mesh.dimension
         loads = model.case.loads
@@ -181,5 +187,5 @@ class Equations(GaussPoints):
 
     def _describe(self, key: int) -> str:
         cell, point = divmod(key, len(self._weights))
-        place = self._comm.bcast(self.places[cell, point] if self._comm.rank == 0 else None)
-        return f"Gauss point {point + 1} of element {self.model.mesh.labels[cell]}, at {coordinates(place)}"
+        label, place = self.model.mesh.labels[cell], coordinates(self.places[cell, point])
+        return f"Gauss point {point + 1} of element {label}, at {place}"

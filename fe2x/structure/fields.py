@@ -99,7 +99,10 @@ def _patch(cuts: int, triangular: bool) -> tuple[Array, Indices, Indices]:
 
 
 def write_vtu(
-    path: Path, mesh: MeshData, at_nodes: Mapping[str, Array], in_cells: Mapping[str, Array]
+    path: Path,
+    mesh: MeshData,
+    at_nodes: Mapping[str, Array],
+    in_cells: Mapping[str, Array | Indices],
 ) -> None:
     """One time's fields, for ParaView."""
     import meshio

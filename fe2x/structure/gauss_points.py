@@ -97,7 +97,7 @@ class GaussPoints:
         )
 
     def update(self, displacement: Any) -> None:
-        """Set strain, stress, tangent and peeq for a `dolfinx.fem.Function`, the total displacement.
+        """Set strain, stress, tangent and peeq for the total displacement, a `Function`.
 
         It always starts from the accepted state, so a failed step needs no undoing. Raises
         ConvergenceError on all ranks if a material has no answer at some point.
@@ -140,11 +140,6 @@ class GaussPoints:
     def _set(self, function: Any, at: Any, new: Array) -> None:
         values, rows = self._view(function)
         values[rows[at]] = new
-
-    def _evaluate(self, expression: Any) -> Array:
-        """(cells, points of one, …), a UFL expression on this rank's cells."""
-        compiled = compile_expression(expression, self._reference, self._comm)
-        return compiled.eval(self._mesh, self._cells)
 
     def _strain_at(self, displacement: Any) -> Array:
         if self._expression[0] is not displacement:

@@ -54,9 +54,10 @@ def check_memory(model: Model, comm: Comm) -> int:
         if (need := share * hosts.count(host) + 2 * history * (host == hosts[0])) > free:
             nodes = math.ceil((states + matrices) / max(free, 1))
             raise InputError(
-                f"{model.case.source or 'the case'}: may need {need / _GIB:,.1f} GiB of memory on "
-                f"{host}, where {free / _GIB:,.1f} GiB are free: {points.sum():,} Gauss points of up "
-                f"to {max(each) / 2**20:.3g} MiB each, and {history / _GIB:.2g} GiB of history a rank.\n"
+                f"{model.case.source or 'the case'}: may need {need / _GIB:,.3g} GiB of memory on "
+                f"{host}, where {free / _GIB:,.3g} GiB are free: {points.sum():,} Gauss points "
+                f"of up to {max(each) / 2**20:.3g} MiB each, and {history / _GIB:.2g} GiB of "
+                "history a rank.\n"
                 "Use a surrogate (fe2x train), a coarser cell or mesh, fewer steps, or "
                 f"{max(nodes, len(set(hosts)) + 1)} or more such nodes. If most points will stay "
                 "elastic, set FE2X_MEMORY_GIB above the need to try it anyway."

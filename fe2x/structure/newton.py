@@ -56,13 +56,13 @@ class Newton:
         return balance
 
     def _error(self, balance: Balance) -> float:
-        if balance.error <= balance.rounding and balance.rounding < 1e-4 * max(
-            balance.force, self._floor
-        ):
+        scale = max(balance.force, self._floor)
+        # Rounding excuses a slender structure, and a rigid motion that has no force to compare
+        # with. It must not excuse a displacement that has run away under too large a load.
+        rigid = scale <= balance.rounding and not self.corrections
+        if balance.error <= balance.rounding and (rigid or balance.error <= policy.ROUNDED * scale):
             return 0.0
-        if max(balance.error, balance.force) <= balance.rounding and not self.corrections:
-            return 0.0  # a rigid motion, which has no force to compare with
-        return balance.error / max(balance.force, self._floor, balance.error)
+        return balance.error / max(scale, balance.error)
 
     def _evaluate(self, displacement: Array, expected: float) -> Balance:
         slack = policy.slack(expected, self._precision)

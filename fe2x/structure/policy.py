@@ -6,6 +6,8 @@ An error here is the residual's length over the force scale, so none of it has a
 # The force scale is the present force, but at least this share of the largest so far, so that
 # an unloaded structure is not asked for digits that the loaded one never had.
 FORCE_FLOOR = 0.3
+# An error up to this is accepted if rounding alone can explain it.
+ROUNDED = 1e-4
 
 # A step may take this many corrections, and this many in a row that do not better its best
 # error. Fixed steps cannot be cut back, so they get more.

@@ -26,7 +26,7 @@ class Schedule:
         self.stops = np.union1d(self.outputs, corners[apart])
 
     def factors(self, time: float) -> Array:
-        """(loads,), each amplitude's factor. One that starts above zero rises over the first step."""
+        """(loads,), each amplitude's factor. A jump at time 0 is spread over the first step."""
         missing = max(0.0, 1 - time / self.stops[0])
         return np.array([np.interp(time, *a.T) - missing * a[0, 1] for a in self._amplitudes])
 

@@ -32,7 +32,7 @@ VERSIONS = {
 
 
 class Analysis:
-    """A model being solved, with checkpoints in `folder` if one is given. All of it is collective."""
+    """A model being solved, with checkpoints in `folder` if given. Every method is collective."""
 
     def __init__(
         self, model: Model, fixed: bool, folder: Path | None, digests: Mapping[str, str], comm: Comm

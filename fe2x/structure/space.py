@@ -95,7 +95,7 @@ def collect(comm: Comm, places: Indices, rows: Array, count: int) -> Array:
 
 
 def _serendipity(element: Element, dimension: int) -> Any:
-    """The 8- or 20-node element with values at its nodes, where Basix's has moments on its edges."""
+    """The 8- or 20-node element with values at its nodes; Basix's has moments on its edges."""
     cell = basix.CellType[element.shape]
     span = basix.create_element(
         basix.ElementFamily.serendipity,

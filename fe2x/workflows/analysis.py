@@ -190,7 +190,7 @@ def _result(
 ) -> Result:
     model, journal, equations = prepared.model, analysis.journal, analysis.equations
     n = model.materials[0].hypothesis.size
-    weights, places = comm.bcast((equations.weights, equations.places))
+    weights, places = equations.weights, equations.places
     rows, times = comm.bcast((journal.rows, journal.times))
 
     def shared(items: list[Any], count: int, *shape: int) -> Any:

@@ -82,7 +82,7 @@ class Result:
         return describe(self)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the result folder, over any result that is there. Call it on all ranks of the run."""
+        """Write the result folder, over any result that is there. Call it on all ranks."""
         from fe2x.workflows.result_folder import write_result
 
         on_root(or_world(self._comm), lambda: write_result(self, Path(folder)))
@@ -96,7 +96,7 @@ class Result:
         return cls(
             dict(zip(facts["columns"], arrays["history"], strict=True)),
             facts["summary"],
-            MeshData(**mesh.facts, **mesh.arrays, groups={}),
+            MeshData(**{**mesh.facts, **mesh.arrays}, groups={}),
             arrays["displacement"],
             PointHistory(**record.part("points").arrays),
             tuple(record.part(f"material{index}") for index in range(facts["materials"])),

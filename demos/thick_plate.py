@@ -1,0 +1,15 @@
+"""A thick perforated plate in tension, in 3D: an eighth of it in 20-node hexahedra.
+
+mpirun -n 2 python demos/thick_plate.py
+"""
+
+from pathlib import Path
+
+from command_line import demo, show
+
+import fe2x
+
+with demo("thick_plate", __doc__, material="aluminium") as options:
+    case = fe2x.load_case(Path(__file__).with_suffix(".toml"))
+    result = fe2x.run(case, options.material, out=options.out, force=options.force)
+    show(result, f"The curve, the contour and the fields are in {options.out}")
