@@ -8,7 +8,14 @@ Spacing = Annotated[
     float | None,
     typer.Option(help="Paired plan: degrees between paths.  [default: 1 in 2D, 5 in 3D]"),
 ]
-Steps = Annotated[int | None, typer.Option(help="Paired plan: steps in a path.  [default: 100]")]
+Steps = Annotated[
+    int | None, typer.Option(help="Steps in a path.  [default: 48; paired plan: 100]")
+]
+Paths = Annotated[int | None, typer.Option(help="Paths plan: the number of paths.")]
+MaxStrain = Annotated[
+    float | None,
+    typer.Option(help="Paths plan: the largest norm of the strain.  [default: 25 yield strains]"),
+]
 SmallSteps = Annotated[
     bool | None,
     typer.Option(

@@ -5,17 +5,23 @@ from typing import Annotated
 
 import typer
 
-from fe2x.cli.sampling_options import SmallSteps, Spacing, Steps
+from fe2x.cli.sampling_options import MaxStrain, Paths, SmallSteps, Spacing, Steps
+from fe2x.cli.training_options import Device, Force, Seed
 
 
 def command(
     source: Annotated[str, typer.Argument(help="A library name, material file or dataset.")],
     out: Annotated[Path, typer.Option(help="The surrogate to write, such as foam.safetensors.")],
     kind: Annotated[str, typer.Option(help="network or mlp.")] = "network",
-    seed: Annotated[int, typer.Option(help="The seed of every random choice.")] = 0,
-    device: Annotated[str, typer.Option(help="Where torch trains, such as cuda.")] = "cpu",
-    spacing: Spacing = None,
+    seed: Seed = 0,
+    device: Device = "cpu",
+    quality: Annotated[
+        str | None, typer.Option(help="Network: quick, standard or best.  [default: standard]")
+    ] = None,
     steps: Steps = None,
+    paths: Paths = None,
+    max_strain: MaxStrain = None,
+    spacing: Spacing = None,
     small_steps: SmallSteps = None,
     merge_steps: Annotated[
         bool | None,
@@ -27,7 +33,7 @@ def command(
     interior: Annotated[
         bool | None, typer.Option("--interior", help="MLP: add samples inside the yield surface.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+    force: Force = False,
 ) -> None:
     """Train a surrogate and measure its error. A material is sampled first."""
     from fe2x.runtime.mpi import world
@@ -39,8 +45,11 @@ def command(
         out=out,
         seed=seed,
         device=device,
-        spacing=spacing,
+        quality=quality,
         steps=steps,
+        paths=paths,
+        max_strain=max_strain,
+        spacing=spacing,
         small_steps=small_steps,
         merge_steps=merge_steps,
         interior=interior,

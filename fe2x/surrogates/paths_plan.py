@@ -11,7 +11,8 @@ from scipy.stats import norm, qmc
 from fe2x.files.schema import Count, Positive, Table
 from fe2x.materials.base import BaseMaterial
 from fe2x.materials.protocol import Array
-from fe2x.surrogates.recorder import LoadPath, Recorder
+from fe2x.surrogates.network.quality import DEFAULT_QUALITY, QUALITIES
+from fe2x.surrogates.recorder import LoadPath, Recorder, follow
 from fe2x.surrogates.scale import Scale
 
 # Path i is of kind KINDS[i % 8], so that any run of eight paths holds the whole mixture.
@@ -34,7 +35,7 @@ _SHORTEST = 0.07
 class PathsOptions(Table):
     """What the user chooses: the number of paths, the steps of each, and the largest strain."""
 
-    paths: Annotated[Count, Field(ge=16, le=1_000_000)] = 1024
+    paths: Annotated[Count, Field(ge=16, le=1_000_000)] = QUALITIES[DEFAULT_QUALITY].paths
     steps: Annotated[Count, Field(ge=8, le=10_000)] = 48
     max_strain: Annotated[Positive, Field(le=1)] | None = None
 
@@ -57,19 +58,24 @@ class PathsPlan:
         return asdict(self)
 
     def run(self, material: BaseMaterial, index: int) -> LoadPath:
-        kind, random = KINDS[index % len(KINDS)], np.random.default_rng(index)
-        heading, share = _start(index, material.hypothesis.size)
-        reach = self.max_strain * _SHORTEST ** (share**1.5)
-        shares = _step_shares(random, self.steps)
+        size = material.hypothesis.size
+        if (strains := self.strains(index, size)) is not None:
+            return follow(material, strains)
         point = Recorder(material)
-        if kind == "steered":
-            _steer(
-                point, np.linalg.inv(material.elastic_stiffness()), random, heading, reach, shares
-            )
-        else:
-            for strain in _along(_CORNERS[kind](random, heading), shares):
-                point.step(reach * strain)
+        _steer(point, np.linalg.inv(material.elastic_stiffness()), *self._draw(index, size))
         return point.path()
+
+    def strains(self, index: int, size: int) -> Array | None:
+        """A path's strains, (steps, size), or None if the material's answers steer it."""
+        if (kind := KINDS[index % len(KINDS)]) == "steered":
+            return None
+        random, heading, reach, shares = self._draw(index, size)
+        return reach * _along(_CORNERS[kind](random, heading), shares)
+
+    def _draw(self, index: int, size: int) -> tuple[Generator, Array, float, Array]:
+        random, (heading, share) = np.random.default_rng(index), _start(index, size)
+        reach = self.max_strain * _SHORTEST ** (share**1.5)
+        return random, heading, reach, _step_shares(random, self.steps)
 
 
 def paths_plan(scale: Scale, options: PathsOptions) -> PathsPlan:

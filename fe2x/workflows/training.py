@@ -1,34 +1,36 @@
 """Sampling a material and training a surrogate of it."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from fe2x.errors import InputError, suggest
-from fe2x.files.atomic import check_writable, replacing
+from fe2x.files.atomic import check_writable
 from fe2x.files.schema import plain_word, validate
-from fe2x.files.stored import Record, is_stored, stored_kind
+from fe2x.files.stored import is_stored, stored_kind
 from fe2x.materials.base import BaseMaterial, adopt
-from fe2x.materials.hypothesis import Hypothesis
-from fe2x.materials.laws import Law
 from fe2x.materials.protocol import Material
 from fe2x.runtime.mpi import Comm, on_root, or_world, together
-from fe2x.runtime.progress import duration, note
+from fe2x.runtime.progress import duration
 from fe2x.surrogates.dataset import Dataset, load_dataset
+from fe2x.surrogates.network.quality import DEFAULT_QUALITY, QUALITIES
 from fe2x.surrogates.paired_plan import PairedOptions, check_hypothesis, paired_plan
+from fe2x.surrogates.paths_plan import PathsOptions, paths_plan
 from fe2x.surrogates.sampling import Plan, run_plan
 from fe2x.surrogates.scale import Scale
-from fe2x.surrogates.storage import surrogate_from_record
 from fe2x.surrogates.surrogate import Surrogate
+from fe2x.workflows.fitting import fit_mlp, fit_network, keep
 from fe2x.workflows.loading import Source, load_material
 
 # The options that each plan and each kind takes, and the plan from which each kind learns.
-_PLAN_OPTIONS = {"paired": ("spacing", "steps", "small_steps")}
-_KIND_OPTIONS = {"mlp": ("merge_steps", "interior")}
-_PLAN_OF_KIND = {"mlp": "paired"}
+_PLAN_OPTIONS = {
+    "paths": ("paths", "steps", "max_strain"),
+    "paired": ("spacing", "steps", "small_steps"),
+}
+_KIND_OPTIONS = {"network": ("quality",), "mlp": ("merge_steps", "interior")}
+_PLAN_OF_KIND = {"network": "paths", "mlp": "paired"}
 
 
 def sample(
@@ -36,8 +38,10 @@ def sample(
     *,
     plan: str = "paths",
     out: Source | None = None,
-    spacing: float | None = None,
     steps: int | None = None,
+    paths: int | None = None,
+    max_strain: float | None = None,
+    spacing: float | None = None,
     small_steps: bool | None = None,
     resume: bool = False,
     force: bool = False,
@@ -49,14 +53,19 @@ def sample(
         material: a library name, a file or a material.
         plan: "paths" for the network, or "paired" for the MLP.
         out: the dataset's file, which is kept up to date during the work.
-        spacing, steps, small_steps: of the paired plan: degrees between its paths, steps in each,
-            and whether every other step is a small one.
+        steps: in each path.
+        paths, max_strain: of the paths plan: how many, and the largest norm of their strain, by
+            default 25 times the material's yield strain.
+        spacing, small_steps: of the paired plan: degrees between its paths, and whether every
+            other step is a small one.
         resume: go on with the unfinished file `out`.
         force: replace `out` if it exists.
     """
     comm = or_world(comm)
     plan = _choice("plan", plan, _PLAN_OPTIONS)
-    options = _given(spacing=spacing, steps=steps, small_steps=small_steps)
+    options = _given(
+        steps=steps, paths=paths, max_strain=max_strain, spacing=spacing, small_steps=small_steps
+    )
     _check_applies(options, _PLAN_OPTIONS[plan], f"the {plan} plan")
     with together(comm):
         material = _material(material)
@@ -72,8 +81,11 @@ def train(
     out: Source | None = None,
     seed: int = 0,
     device: str = "cpu",
-    spacing: float | None = None,
+    quality: str | None = None,
     steps: int | None = None,
+    paths: int | None = None,
+    max_strain: float | None = None,
+    spacing: float | None = None,
     small_steps: bool | None = None,
     merge_steps: bool | None = None,
     interior: bool | None = None,
@@ -88,7 +100,8 @@ def train(
         out: the surrogate's file, such as foam.safetensors. Beside it go a plot of the fit,
             foam.fit.png, and the samples, foam.dataset, from which an interrupted run goes on.
         device: where torch trains.
-        spacing, steps, small_steps: as in `sample`.
+        quality: for the network, "quick", "standard" (the default) or "best".
+        steps, paths, max_strain, spacing, small_steps: as in `sample`.
         merge_steps: for the MLP, also learn from runs of steps taken as one. It is on by default,
             and the paper has it off.
         interior: for the MLP, add samples inside the yield surface.
@@ -97,30 +110,40 @@ def train(
     comm = or_world(comm)
     kind = _choice("kind", kind, _KIND_OPTIONS)
     plan = _PLAN_OF_KIND[kind]
-    sampling = _given(spacing=spacing, steps=steps, small_steps=small_steps)
-    fitting = _given(merge_steps=merge_steps, interior=interior)
+    sampling = _given(
+        steps=steps, paths=paths, max_strain=max_strain, spacing=spacing, small_steps=small_steps
+    )
+    fitting = _given(quality=quality, merge_steps=merge_steps, interior=interior)
     _check_applies(sampling | fitting, _PLAN_OPTIONS[plan] + _KIND_OPTIONS[kind], f"--kind {kind}")
-    if isinstance(seed, bool) or not isinstance(seed, int) or not 0 <= seed < 2**63:
-        raise InputError(f"--seed {seed} should be a whole number from 0 to 2⁶³ − 1.")
     target = None if out is None else Path(out)
-    on_root(comm, lambda: _check_output(target, source, force))
+    check_training(target, source, seed, device, force, comm)
     with together(comm):
         origin = _dataset_or_material(source)
-        if isinstance(origin, Dataset):
-            _check_applies(sampling, (), "a dataset, which is sampled already")
-        from fe2x.surrogates.devices import check_device
-
-        check_device(device)
+    if isinstance(origin, Dataset):
+        _check_applies(sampling, (), "a dataset, which is sampled already")
+    if kind == "network":
+        fitting["quality"] = _choice("quality", quality or DEFAULT_QUALITY, QUALITIES)
+        sampling.setdefault("paths", QUALITIES[fitting["quality"]].paths)
 
     def data_of(material: BaseMaterial) -> Dataset:
         return _sample_beside(material, _planner(plan, material, sampling), target, force, comm)
 
-    record = _mlp(origin, data_of, target, comm, seed=seed, device=device, **fitting)
-    surrogate = surrogate_from_record(record, "the trained surrogate")
-    if target:
-        surrogate.name = target.stem
-        on_root(comm, lambda: surrogate.save(target))
-    return surrogate
+    fit = fit_network if kind == "network" else fit_mlp
+    return keep(fit(origin, data_of, comm, seed=seed, device=device, **fitting), target, comm)
+
+
+def check_training(
+    out: Path | None, source: object, seed: int, device: str, force: bool, comm: Comm
+) -> None:
+    """Refuse bad options of training before any long work."""
+    if isinstance(seed, bool) or not isinstance(seed, int) or not 0 <= seed < 2**63:
+        raise InputError(f"--seed {seed} should be a whole number from 0 to 2⁶³ − 1.")
+    on_root(comm, lambda: _check_output(out, source, force))
+    if device != "cpu":  # torch takes seconds to load, and other faults should not wait for it
+        from fe2x.surrogates.devices import check_device
+
+        with together(comm):
+            check_device(device)
 
 
 def describe_dataset(dataset: Dataset) -> str:
@@ -146,50 +169,11 @@ def describe_surrogate(surrogate: Surrogate) -> str:
     return "\n".join([*lines, f"training: {duration(made.training_seconds)}"])
 
 
-def _mlp(
-    origin: BaseMaterial | Dataset,
-    data_of: Callable[[BaseMaterial], Dataset],
-    out: Path | None,
-    comm: Comm,
-    **options: Any,
-) -> Record:
-    """Train an MLP on rank 0, which is quicker than sharing so small a job, and plot its fit."""
-    from fe2x.surrogates.mlp.isotropy import anisotropy_warning
-    from fe2x.surrogates.mlp.training import train_mlp
-
-    if isinstance(origin, Dataset):
-        dataset = origin
-    else:
-        dataset = replace(data_of(_steerable(origin)), source=origin.record())
-    warning = anisotropy_warning(dataset.name, dataset.stiffness, dataset.hypothesis, dataset.scale)
-    if warning:
-        note(comm, warning)
-
-    def work() -> Record:
-        mlp, expected, found = train_mlp(dataset, comm, **options)
-        if out:
-            from fe2x.report.fit import fit_figure
-
-            names = [f"principal stress {i}" for i in range(1, expected.shape[1])]
-            with replacing(out.with_suffix(".fit.png")) as scratch:
-                fit_figure([*names, "plastic increment"], expected, found).savefig(scratch)
-        return mlp.under(origin.hypothesis).record()
-
-    return on_root(comm, work)
-
-
-def _steerable(material: BaseMaterial) -> BaseMaterial:
-    """The 3D form of a law in plane strain, whose MLP serves there; or else the material."""
-    if not isinstance(material, Law) or material.hypothesis is not Hypothesis.PLANE_STRAIN:
-        return material
-    solid = type(material)(hypothesis="3d", **material.parameters.model_dump())
-    solid.name = material.name
-    return solid
-
-
 def _planner(
     plan: str, material: BaseMaterial, options: Mapping[str, Any]
 ) -> Callable[[Scale], Plan]:
+    if plan == "paths":
+        return partial(paths_plan, options=validate(PathsOptions, options, "the paths plan"))
     check_hypothesis(material.name, material.hypothesis)
     checked = validate(PairedOptions, options, f"the {plan} plan")
     return partial(paired_plan, material.hypothesis, options=checked)

@@ -179,7 +179,7 @@ def roll_back(
 
 @inner
 def _pull_back(units: _Units, by_p: Lanes, by_a: Lanes, by_trial: Lanes, by_excess: Lanes) -> None:
-    """Through the return map: write the derivatives by ξ and by the excess of |ξ| over the radius."""
+    """Through the return map: the derivatives by ξ, and by the excess of |ξ| over the radius."""
     n = uint64(len(by_p) // len(by_a))
     for k in range(uint64(len(by_a))):
         outward = spread((0,))

@@ -1,0 +1,160 @@
+"""The error of a surrogate's analysis against FE², estimated without running FE²."""
+
+import json
+import time
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fe2x.errors import InputError
+from fe2x.files.atomic import check_writable, write_text
+from fe2x.materials.hypothesis import Hypothesis
+from fe2x.materials.protocol import Array
+from fe2x.report.agreement import PathPair, agreement_figure
+from fe2x.report.curves import Line, curve_figure
+from fe2x.report.style import save_figure
+from fe2x.runtime.mpi import Comm, on_root, or_world, together
+from fe2x.runtime.progress import duration
+from fe2x.workflows.loading import Source
+from fe2x.workflows.replay import Replay, open_run, real_materials, replay
+from fe2x.workflows.result import Result
+
+DEFAULT_POINTS = 96
+_SHOWN = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verification:
+    """How far a surrogate's run is from FE². Errors are relative.
+
+    Attributes:
+        force_error: the largest error of the force, over the peak force. Where the force is
+            prescribed, it is the change of load at which FE² would deform as this run did.
+        sampling_error: its standard error from replaying only some of the points.
+        stress_error, peeq_error: L2 errors over the volume and the history, at the same strains.
+        times, force_errors: the signed error over time; positive where FE² carries more.
+        points, of_points: how many were replayed, and how many the structure has.
+    """
+
+    force_error: float
+    sampling_error: float
+    stress_error: float
+    peeq_error: float
+    times: list[float]
+    force_errors: list[float]
+    points: int
+    of_points: int
+    seconds: float
+
+    def __str__(self) -> str:
+        spread = f" ± {self.sampling_error:.2%}" if self.sampling_error else ""
+        return (
+            f"force error against FE²: {self.force_error:.2%}{spread} of the peak, estimated\n"
+            f"stress error: {self.stress_error:.2%}\n"
+            f"plastic strain error: {self.peeq_error:.2%}\n"
+            f"from {self.points} of {self.of_points:,} Gauss points, in {duration(self.seconds)}"
+        )
+
+
+def verify(
+    run: Result | Source, *, points: int = DEFAULT_POINTS, comm: Comm | None = None
+) -> Verification:
+    """Replay some of a surrogate run's strain histories through the real cell.
+
+    Args:
+        run: a result or its folder. A folder also gets verify.json and the figures.
+        points: the most Gauss points to replay. Those that do more work are more likely chosen.
+    """
+    comm, started = or_world(comm), time.perf_counter()
+    if points < 1:
+        raise InputError(f"--points {points} should be at least 1.")
+    result, folder = open_run(run, comm)
+    if folder:
+        on_root(comm, lambda: check_writable(folder / "verify.json"))
+    with together(comm):
+        materials = real_materials(result)
+    replayed = replay(result, materials, points, comm)
+    verification = _estimate(result, replayed, comm.bcast(time.perf_counter() - started))
+
+    def write() -> None:
+        if folder:
+            write_text(folder / "verify.json", as_json(verification))
+            for name, figure in figures(verification, result, replayed).items():
+                save_figure(figure, folder / f"verify_{name}.png")
+
+    on_root(comm, write)
+    return verification
+
+
+def as_json(verification: Verification) -> str:
+    """What `--json` prints."""
+    return json.dumps(asdict(verification), indent=2) + "\n"
+
+
+def figures(verification: Verification, result: Result, replayed: Replay) -> dict[str, Figure]:
+    """The error over time, and the paths of the points whose stress is furthest off."""
+    history, pairs = result.points, []
+    found = history.stress[replayed.substeps][:, replayed.points].transpose(1, 0, 2)
+    gaps = [
+        np.linalg.norm(path.stress - own) for path, own in zip(replayed.paths, found, strict=True)
+    ]
+    for index in np.argsort(gaps)[::-1][:_SHOWN]:
+        path, place = replayed.paths[index], history.coordinates[replayed.points[index]]
+        where = ", ".join(f"{value:.3g}" for value in place)
+        title = f"at ({where}): {gaps[index] / np.linalg.norm(path.stress):.2%}"
+        pairs.append(PathPair(title, path.strain, path.stress, found[index]))
+    names = Hypothesis(result.summary["hypothesis"]).stress_names
+    title = f"{result.summary['case']} with {result.summary['material']}"
+    line = Line("", [0.0, *verification.times], 100 * np.array([0.0, *verification.force_errors]))
+    return {
+        "force": curve_figure([line], "time", "FE² less this run, % of the peak force", title),
+        "paths": agreement_figure(pairs, names, f"{title}: the worst points"),
+    }
+
+
+def _estimate(result: Result, replayed: Replay, seconds: float) -> Verification:
+    """To first order, a change δσ of the law changes the force by Σ w δσ · ∂ε/∂u.
+
+    The run's own strain increments stand for ∂ε/∂u. By virtual work Σ w σ · Δε is the force
+    times Δu for the stress of any step, so its largest value scales the error to the peak force.
+    """
+    history, at, chosen = result.points, replayed.substeps, replayed.points
+    stress, rates = history.stress[at], _rates(history.strain[at])
+    weighted = (stress * history.weights[:, None]).reshape(len(at), -1)
+    peaks = np.abs(rates.reshape(len(at), -1) @ weighted.T).max(axis=1)
+    real = np.stack([path.stress for path in replayed.paths], axis=1)
+    real_peeq = np.stack([path.peeq for path in replayed.paths], axis=1)
+    weights, gaps = history.weights[chosen] / replayed.chances, real - stress[:, chosen]
+    shares = (
+        weights * (gaps * rates[:, chosen]).sum(axis=2) / np.where(peaks, peaks, np.inf)[:, None]
+    )
+    errors = shares.sum(axis=1)
+    worst = np.abs(errors).argmax()
+    # Neighbours in a systematic sample are alike, so their differences show its scatter.
+    scatter = np.diff((shares[worst] * np.sqrt(1 - replayed.chances))[replayed.chances < 1])
+    return Verification(
+        force_error=float(abs(errors[worst])),
+        sampling_error=float(np.sqrt(scatter @ scatter / 2)),
+        stress_error=_relative((gaps**2).sum(axis=2), (real**2).sum(axis=2), weights),
+        peeq_error=_relative((real_peeq - history.peeq[at][:, chosen]) ** 2, real_peeq**2, weights),
+        times=history.time[at].tolist(),
+        force_errors=errors.tolist(),
+        points=len(chosen),
+        of_points=len(history.weights),
+        seconds=seconds,
+    )
+
+
+def _rates(strain: Array) -> Array:
+    """Each step's strain increment. A step that holds the load takes the one before it."""
+    rates = np.diff(strain, axis=0, prepend=0)
+    sizes = np.linalg.norm(rates.reshape(len(rates), -1), axis=1)
+    moving = np.where(sizes > 1e-3 * sizes.max(), np.arange(len(rates)), 0)
+    return rates[np.maximum.accumulate(moving)]
+
+
+def _relative(gaps: Any, sizes: Any, weights: Array) -> float:
+    gap, size = (float((squares @ weights).sum()) for squares in (gaps, sizes))
+    return (gap / max(size, gap)) ** 0.5 if gap else 0.0
