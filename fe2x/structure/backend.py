@@ -1,30 +1,22 @@
-"""The one place that imports DOLFINx, and the compilation of its forms."""
+"""DOLFINx and its companions for the other modules, and the compilation of its forms."""
 
 import fcntl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from fe2x.errors import InputError
 from fe2x.runtime.cache import cache_folder
-from fe2x.runtime.mpi import Comm, world
+from fe2x.runtime.mpi import Comm
+from fe2x.structure.startup import start_petsc
 
-world()  # MPI starts here, with fe2x's settings
-with suppress(ModuleNotFoundError):
-    import dolfinx_solver  # noqa: F401  # PyPI's wheel must load before the libraries in it
-try:
-    import basix
-    import basix.ufl
-    import dolfinx
-    import dolfinx.fem.petsc
-    import ufl
-    from petsc4py import PETSc
-except ImportError as error:
-    raise InputError(
-        f"a structural analysis needs DOLFINx 0.11 with PETSc, which cannot be imported ({error})."
-        '\nOn Linux x86-64: pip install "fe2x[dolfinx]". '
-        "Elsewhere: conda install -c conda-forge fenics-dolfinx=0.11."
-    ) from None
+start_petsc()
+
+import basix  # noqa: E402
+import basix.ufl  # noqa: E402
+import dolfinx  # noqa: E402
+import dolfinx.fem.petsc  # noqa: E402
+import ufl  # noqa: E402
+from petsc4py import PETSc  # noqa: E402
 
 __all__ = ["PETSc", "basix", "compile_expression", "compile_form", "dolfinx", "ufl"]
 

@@ -18,6 +18,7 @@ from fe2x.runtime.progress import note
 from fe2x.structure.case import MAX_STEPS, Case, checked
 from fe2x.structure.interruption import Interrupted
 from fe2x.structure.memory import check_memory
+from fe2x.structure.startup import start_petsc
 from fe2x.workflows import result_folder as files
 from fe2x.workflows.loading import Source
 from fe2x.workflows.preparation import Prepared, prepare, read_case
@@ -81,6 +82,7 @@ def run(
     prepared = prepare(case, fixed, comm)
     for text in prepared.model.mesh.notes:
         note(comm, f"note: {text}")
+    start_petsc(comm)
     estimate = check_memory(prepared.model, comm)
     from fe2x.structure.solving import Analysis
 

@@ -82,19 +82,20 @@ def one_element_runs_with_output_and_checkpoint(folder):
 
 
 def a_strip_that_yields_at_one_end_is_shared_evenly(folder):
-    yielded = []
+    work = []
 
     def lopsided(strain, trial, hints):
-        # Of the yielded points only those that are first stretched cost time, and at the start
-        # they all fall to one rank.
-        costly = (trial.peeq > 0) & (trial.state[:, 0] > 0)
-        yielded.append(np.count_nonzero(costly))
-        return replace(trial, seconds=np.where(costly, 1.0, 1e-3))
+        # Of the yielded points, those that flow most cost most.
+        seconds = 1e-6 + trial.peeq**2 * 1e5
+        work.append(seconds.sum())
+        return replace(trial, seconds=seconds)
 
-    result = fe2x.run(strip(), Scripted(lopsided, costly=True))
-    assert_serial(result, strip(), metal())
-    assert 0 < result.summary["points_moved"] <= 8
-    assert np.ptp(WORLD.allgather(yielded[-1])) <= 1
+    case = replace(strip(), probes=(), mesh_parameters={"length": 8, "nx": 8, "ny": 2, "skew": 0.1})
+    result = fe2x.run(case, Scripted(lopsided, costly=True))
+    assert_serial(result, case, metal())
+    print(result.summary["points_moved"], WORLD.allgather(work[-1]), WORLD.allgather(work[3]))
+    assert 0 < result.summary["points_moved"] <= 16
+    assert max(WORLD.allgather(work[-1])) <= 0.55 * WORLD.allreduce(work[-1])
 
 
 def a_failure_on_one_rank_stops_all_and_names_the_point(folder):

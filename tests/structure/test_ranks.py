@@ -86,9 +86,6 @@ def test_no_convergence_is_exit_3_with_the_converged_steps_saved(tmp_path):
 
 
 def test_without_dolfinx_run_says_how_to_get_it(monkeypatch):
-    for name in [name for name in sys.modules if name.startswith("fe2x.structure.")]:
-        if name.endswith((".backend", ".solving")):
-            monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "dolfinx", None)
     with pytest.raises(fe2x.InputError, match=r"fe2x\[dolfinx\]"):
         fe2x.run(strip(), metal())
