@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -18,6 +19,8 @@ from fe2x.files.text import GROUPED_NUMBER, NUMBER, PLAIN_SIGNS, number_value, r
 # In this order, because a comma may also be a decimal mark, and a space may pad any of them.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _TITLE_LINES = 100
+# Not %, which would change what the numbers mean.
+_UNIT = re.compile(r"[(\[]?(-?|s|[kMG]?Pa|[pk]si|N/m?m[²2]|mm/mm|m/m)[)\]]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -38,11 +41,14 @@ class Columns:
 def read_columns(path: Path, known: Callable[[str], bool], max_rows: int) -> Columns:
     """Read the table whose header is the line with the most `known` names.
 
-    Titles above it, empty rows and lines that start with # are skipped.
+    Titles above it, a row of units below it, empty rows and lines that start with # are skipped.
+    A column with an unknown name is not read, and holds NaN.
     """
     lines = _lines(path, max_rows)
     index, separator, names = _header(lines, known, path)
-    return _table(path, lines, index + 1, separator, names)
+    below = _cells(lines[index + 1][:4096], separator) if index + 1 < len(lines) else []
+    units = any(below) and all(map(_UNIT.fullmatch, below))
+    return _table(path, lines, index + 1 + units, separator, names, known)
 
 
 def read_numbers(path: Path, width: int, max_rows: int) -> Columns:
@@ -56,7 +62,7 @@ def read_numbers(path: Path, width: int, max_rows: int) -> Columns:
                 names = _trimmed(_cells(above[-1][:4096], separator))
                 if len(names) != width or not all(names):
                     names = [f"column {number + 1}" for number in range(width)]
-                return _table(path, lines, index, separator, names)
+                return _table(path, lines, index, separator, names, bool)
     raise InputError(f"{path}: has no row of {width} numbers.")
 
 
@@ -67,7 +73,15 @@ def _lines(path: Path, max_rows: int) -> list[str]:
     return (text if text.isascii() else text.translate(PLAIN_SIGNS)).split("\n")
 
 
-def _table(path: Path, lines: list[str], start: int, separator: str, names: list[str]) -> Columns:
+def _table(
+    path: Path,
+    lines: list[str],
+    start: int,
+    separator: str,
+    names: list[str],
+    known: Callable[[str], bool],
+) -> Columns:
+    read = [(place, name, known(name)) for place, name in enumerate(names) if name]
     numbers, values, marks = [], [], _DecimalMarks(path, separator)
     for number, cells in _rows(lines, start, separator, path):
         if cells[: len(names)] == names:  # files joined end to end repeat their header
@@ -77,7 +91,9 @@ def _table(path: Path, lines: list[str], start: int, separator: str, names: list
         if any(cell and not name for name, cell in zip(names[1:], cells[1:], strict=False)):
             raise InputError(f"{path}, line {number}: has a value in a column without a name.")
         numbers.append(number)
-        values.append([marks.read(c, n, number) for n, c in zip(names, cells, strict=False) if n])
+        values.append(
+            [marks.read(cells[at] if used else "", name, number) for at, name, used in read]
+        )
     if not values:
         raise InputError(f"{path}: has no rows below its header.")
     marks.check()

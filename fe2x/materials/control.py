@@ -132,14 +132,16 @@ class MixedStep:
                     yield Answer(
                         mine[done], outcome.strain[done], outcome.trial, outcome.rows[done]
                     )
-                for point, stress in zip(mine[lost], outcome.trial.stress[lost], strict=True):
+                for point, stress in zip(
+                    mine[lost].tolist(), outcome.trial.stress[lost], strict=True
+                ):
                     yield Failure(point, self._beyond_limit(point, stress))
                 if len(mine) == len(points):
                     guess = outcome.trial.state[going]
             points = points[going]
             if not len(points):
                 return
-        for point in points:
+        for point in points.tolist():
             yield Failure(
                 point,
                 f"the stress asked for was not reached in {_MAX_EVALUATIONS} iterations. "

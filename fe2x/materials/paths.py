@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -86,7 +87,7 @@ def check_dimension(paths: LoadPaths, hypothesis: Hypothesis) -> None:
 def _given_columns(source: Mapping[str, ArrayLike] | ArrayLike) -> Columns:
     try:
         if hasattr(source, "keys"):
-            given = dict(source)  # type: ignore[arg-type]
+            given = dict(cast(Mapping[str, ArrayLike], source))  # also a data frame
             arrays = [np.atleast_1d(np.asarray(column, dtype=float)) for column in given.values()]
             names, values = tuple(map(str, given)), np.stack(np.broadcast_arrays(*arrays), axis=-1)
         else:

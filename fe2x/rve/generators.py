@@ -116,7 +116,7 @@ def _laminate(shape: Shape, fraction: float, count: int, axis: int) -> NDArray[n
     if 2 * count > shape[axis]:
         raise InputError(f"{count} pairs of layers need at least {2 * count} pixels across them.")
     white = (np.arange(shape[axis]) + 0.5) * count / shape[axis] % 1 >= fraction
-    others = [other for other in range(len(shape)) if other != axis]
+    others = tuple(other for other in range(len(shape)) if other != axis)
     return np.broadcast_to(np.expand_dims(white, others), shape).copy()
 
 
@@ -197,7 +197,7 @@ def _nearest_share(
     values = np.empty(math.prod(shape), dtype=np.float32)
     for start in range(0, len(values), _CHUNK):
         pixels = np.arange(start, min(start + _CHUNK, len(values)))
-        values[pixels] = distance(np.column_stack(np.unravel_index(pixels, shape)) + 0.5)
+        values[pixels] = distance(np.array(np.unravel_index(pixels, shape), dtype=float).T + 0.5)
     # Equal distances fall on one side together, which keeps a centred ball symmetric.
     edge = np.quantile(values, fraction, method="nearest")
     below, within = values < edge, values <= edge

@@ -60,7 +60,7 @@ def segment(
     for label, name in enumerate(names):
         if name not in _WORDS:
             chosen = _selected(name, numbered, raster) & ~clear
-            if (taken := labels[chosen].max(initial=-1)) >= 0:
+            if (taken := int(labels[chosen].max(initial=-1))) >= 0:
                 raise InputError(f"{source}: phases.{names[taken]} and phases.{name} share pixels.")
             labels[chosen] = label
     if numbered is raster.index:

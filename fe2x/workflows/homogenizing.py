@@ -70,6 +70,9 @@ def _facts(loaded: Loaded, out: Path | None, comm: Comm) -> Facts:
         note(comm, f"note: {picture} shows what was read.")
         raise
     free = material.unloaded_directions()
+    stiff = len(free) < material.hypothesis.size
+    if not stiff:  # what the solver found is round-off
+        facts |= {"stiffness": np.zeros_like(free).tolist(), "anisotropy": 0.0}
     facts |= {
         "shape": structure.image.shape,
         "pixel_size": structure.pixel_size,
@@ -83,7 +86,7 @@ def _facts(loaded: Loaded, out: Path | None, comm: Comm) -> Facts:
         "picture": str(picture),
     }
     try:
-        _draw(picture, material, structure, links, with_stress=len(free) < material.hypothesis.size)
+        _draw(picture, material, structure, links, with_stress=stiff)
     except InputError as error:
         if out is not None:
             raise
@@ -133,6 +136,11 @@ def _remarks(
     if len(links.periods) + len(broken) < cell.image.ndim:
         shifts = " and ".join(str(tuple(period.tolist())) for period in links.periods)
         remarks.append(f"The solid connects only at a slant, along {shifts} cells.")
+    if len(free) and len(links.periods) == cell.image.ndim:
+        remarks.append(
+            "The solid hangs together only by hinges, where pixels touch at a corner or a wall is "
+            "one pixel thin. Check the threshold, or use a finer image."
+        )
     if len(free):
         strains = "; ".join(_combination(row, cell.hypothesis.strain_names) for row in _tidy(free))
         remarks.append(
@@ -183,7 +191,8 @@ def _yield_strain(law: Law) -> float:
 
 def _saved(facts: Facts) -> list[str]:
     picture = facts.get("picture")
-    return [f"Saved {picture}: the phases as read, and the local stress."] if picture else []
+    stress = ", and the local stress" if np.any(facts["stiffness"]) else ""
+    return [f"Saved {picture}: the phases as read{stress}."] if picture else []
 
 
 def _text(loaded: Loaded, facts: Facts) -> list[str]:

@@ -44,6 +44,9 @@ def test_homogenize_reports_islands_and_a_cut(fe2x):
     text = fe2x("homogenize porous.toml").stdout
     assert "1 loose island" in text and "does not connect along y" in text
     assert "no load under: eyy; gxy" in text and "white: j2, 26.56 %" in text
+    np.save("cell.npy", np.pad(np.ones((3, 3), dtype=bool), (0, 5)))
+    facts = json.loads(fe2x("homogenize porous.toml --json").stdout)
+    assert facts["disconnected"] == ["x", "y"] and not np.any(facts["stiffness"])
 
 
 def test_only_a_picture_that_was_asked_for_must_be_written(fe2x, tmp_path):

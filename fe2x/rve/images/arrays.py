@@ -101,5 +101,5 @@ def _ordered(values: Grid, axes: str | None, path: Path) -> Grid:
             f'{path}: axes = "{axes}" does not fit a {values.ndim}D array. Name each of '
             f'{", ".join(needed)} once, in index order, as in "{"".join(needed[::-1])}".'
         )
-    values = np.flip(values, [axis for axis, part in enumerate(parts) if part[0] == "-"])
+    values = np.flip(values, tuple(axis for axis, part in enumerate(parts) if part[0] == "-"))
     return values.transpose([letters.index(letter) for letter in needed])

@@ -19,7 +19,7 @@ MAX_IMAGE_BYTES = 4 * 2**30
 MAX_READ_PIXELS = 2**30
 #: The most pixels of a cell: 512³.
 MAX_CELL_PIXELS = 2**27
-_LEAST_BYTES_A_PIXEL = 200
+_LEAST_BYTES_A_PIXEL = 100
 
 
 @dataclass(frozen=True)

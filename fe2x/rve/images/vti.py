@@ -7,7 +7,7 @@ import re
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
@@ -94,7 +94,7 @@ def _document(data: bytes, path: Path) -> tuple[Element, bytes]:
 
 
 def _values(root: Element, array: Element, appended: bytes, count: int, path: Path) -> Grid:
-    order = ">" if root.get("byte_order") == "BigEndian" else "<"
+    order: Literal[">", "<"] = ">" if root.get("byte_order") == "BigEndian" else "<"
     dtype = np.dtype(array.attrib["type"].lower()).newbyteorder(order)
     if array.get("format") == "ascii":
         return np.array((array.text or "").split(), dtype=float).astype(dtype)
