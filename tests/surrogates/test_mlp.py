@@ -30,7 +30,7 @@ def trained(name):
     if name == "plane_strain":
         return trained("solid").under(fe2x.Hypothesis.PLANE_STRAIN)
     dataset = fe2x.sample(LAWS[name], plan="paired", spacing=8, steps=50)
-    return train_mlp(dataset, world(), updates=2500, interior=name == "cone").mlp
+    return train_mlp(dataset, world(), updates=4000, interior=name == "cone").mlp
 
 
 def two_steps(mlp, seed):
