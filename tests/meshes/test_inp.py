@@ -86,6 +86,12 @@ def test_generated_and_nested_sets(read):
     assert places(mesh, "of_right") == [(1, 0), (1, 1), (2, 0), (2, 1)]
 
 
+def test_a_point_and_a_region_of_one_name_stay_apart(read):
+    mesh = read(SQUARES + "*Nset, nset=all\n13\n")
+    assert places(mesh, "all") == [(2, 1)]
+    assert (len(mesh.groups["all"].cells), len(mesh.groups["region all"].cells)) == (0, 2)
+
+
 def test_instances_are_moved_and_then_turned(read):
     mesh = read(
         f"*Part, name=P\n{SQUARES}*Nset, nset=tip\n13\n*End Part\n*Assembly, name=A\n"

@@ -22,8 +22,8 @@ class Group:
             set gets the boundary facets whose nodes it holds. Empty for a region or a point.
         cells: its elements. Empty unless it is a region.
 
-    Where a file gives one name to a region and to edges or nodes, `cells` is the region, and
-    `nodes` and `facets` are the others.
+    Where a file gives one name to a region and to edges, `cells` is the region, and `nodes` and
+    `facets` are the edges.
     """
 
     nodes: NDArray[np.int64]

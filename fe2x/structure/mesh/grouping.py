@@ -1,5 +1,8 @@
 """From the parts that a file names to groups of nodes, facets and elements."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from fe2x.structure.mesh.data import Group
@@ -22,8 +25,20 @@ class Grouper:
         self._boundary = self._facets[np.bincount(numbers) == 1]
         self.used = np.unique(block.cells)
 
-    def group(self, part: Part) -> Group:
-        """The part's group, with nodes numbered by their place in `used`."""
+    def groups(self, parts: Mapping[str, Part]) -> dict[str, Group]:
+        """The parts' groups, with nodes numbered by their place in `used`."""
+        groups = {}
+        for name, part in parts.items():
+            groups[name] = group = self._group(part)
+            if len(group.cells) and not len(group.facets) and (part.points or part.nodes):
+                region = self._group(Part(cells=part.cells))
+                # A support on a point must not hold the whole region that has the same name.
+                if not np.array_equal(region.nodes, group.nodes):
+                    groups[name] = replace(group, cells=group.cells[:0])
+                    groups[f"region {name}"] = region
+        return groups
+
+    def _group(self, part: Part) -> Group:
         cells = np.flatnonzero(np.isin(self._block.keys, joined(part.cells)))
         of_cells = np.unique(self._block.cells[cells])
         listed = np.intersect1d(joined(part.nodes), self.used)

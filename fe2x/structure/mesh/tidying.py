@@ -42,7 +42,6 @@ def tidy(draft: Draft) -> MeshData:
                 "file's type. Quadratic elements avoid that."
             )
     grouper = Grouper(block, len(draft.points))
-    groups = {name: grouper.group(part) for name, part in draft.parts.items()}
     return MeshData(
         draft.source,
         points[grouper.used],
@@ -50,7 +49,7 @@ def tidy(draft: Draft) -> MeshData:
         np.searchsorted(grouper.used, block.cells),
         element,
         block.labels,
-        groups,
+        grouper.groups(draft.parts),
         tuple(f"{draft.source}: {note}" for note in dict.fromkeys(draft.notes)),
     )
 
