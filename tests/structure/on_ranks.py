@@ -93,7 +93,6 @@ def a_strip_that_yields_at_one_end_is_shared_evenly(folder):
     case = replace(strip(), probes=(), mesh_parameters={"length": 8, "nx": 8, "ny": 2, "skew": 0.1})
     result = fe2x.run(case, Scripted(lopsided, costly=True))
     assert_serial(result, case, metal())
-    print(result.summary["points_moved"], WORLD.allgather(work[-1]), WORLD.allgather(work[3]))
     assert 0 < result.summary["points_moved"] <= 16
     assert max(WORLD.allgather(work[-1])) <= 0.55 * WORLD.allreduce(work[-1])
 
