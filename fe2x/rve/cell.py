@@ -86,10 +86,8 @@ class Cell(BaseMaterial):
                 guess, hints.guess[index] = hints.guess[index], None
             try:
                 trial[index] = point = stepper.step(state[index], target, tolerance, guess)
-                if point.step is not None and hints.tangent != "none":
-                    tangent[index] = stepper.exact_tangent(
-                        point, tolerance if hints.tangent == "exact" else 0.05
-                    )
+                if hints.tangent != "none":
+                    tangent[index] = stepper.tangent(point, tolerance, hints.tangent == "exact")
             except ConvergenceError as error:
                 raise PointError(index, str(error)) from None
             provisional |= point.step is not None and tolerance > self.tolerance
@@ -106,11 +104,13 @@ class Cell(BaseMaterial):
         )
 
     def fields(self, state: State, point: int = 0) -> dict[str, Array]:
-        """One point's pixels: "stress" (n, *shape) and "peeq" (*shape), zero in the pores."""
-        stepper, units = self._stepper, self._stepper.phases
+        """One point's pixels, zero in the pores: "stress" (n, *shape), "peeq" (*shape) and, in
+        plane strain, "szz"."""
+        stepper, units, n = self._stepper, self._stepper.phases, self.hypothesis.size
         rows = stepper.grid.to_image(stepper.swept(state[point]).rows[: units.stress_rows + 1])
-        stress = rows[: self.hypothesis.size] * units.stress_unit
-        return {"stress": stress, "peeq": rows[-1] * units.strain_unit}
+        stresses = rows[:-1] * units.stress_unit
+        fields = {"stress": stresses[:n], "peeq": rows[-1] * units.strain_unit}
+        return fields | {"szz": szz for szz in stresses[n:]}
 
     def unloaded_directions(self) -> Array:
         """The unit strains, (k, n), that the cell does not resist, because its solid is cut."""

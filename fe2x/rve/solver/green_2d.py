@@ -90,7 +90,7 @@ def _transpose(source: Field, target: Field, length: int, start: int, stop: int)
                 target[row, uint64(first) + offset] = source[uint64(first) + offset, row]
     for column in range(whole, length):
         for row in range(start, stop):
-            target[row, column] = source[row, column]
+            target[row, column] = source[column, row]
 
 
 @kernel

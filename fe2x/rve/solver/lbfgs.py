@@ -57,12 +57,13 @@ class Minimiser:
 
     Attributes:
         force: the unbalanced force at the solution.
+        scratch: two nodal vectors that are free between solves.
         iterations: a running count of FFT pairs.
     """
 
     def __init__(self, sweep: Sweep, green: Green) -> None:
         self.sweep, self._green, self._grid = sweep, green, sweep.grid
-        self.force, self._projected, self._smoothed = np.zeros((3, sweep.grid.dofs), sweep.real)
+        self.force, *self.scratch = np.zeros((3, sweep.grid.dofs), sweep.real)
         self._memory = np.zeros((4, sweep.grid.dofs), sweep.real)
         self.iterations = 0
 
@@ -86,12 +87,7 @@ class Minimiser:
     def _descend(self, u: Field, stress: Array, goal: Goal, last: int) -> bool:
         """Iterate until the interpolated force meets the goal. Meanwhile u is at the end of the
         newest step, and the force at its start."""
-        grid, memory, projected, smoothed = (
-            self._grid,
-            self._memory,
-            self._projected,
-            self._smoothed,
-        )
+        grid, memory, (projected, smoothed) = self._grid, self._memory, self.scratch
         team, parts = grid.team, grid.dof_parts
         stresses, line, old_curvature = [stress], _NO_LINE, math.inf
         new, scale, moved = 0, 1.0, 0.0

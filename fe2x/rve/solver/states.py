@@ -1,7 +1,6 @@
 """What a material point of a cell remembers, in the cell's units. None of it changes in value."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +54,6 @@ class PlasticStep:
 
     displacement: Field
     means: Array
-    tangent: Any = None
 
 
 @dataclass(slots=True)

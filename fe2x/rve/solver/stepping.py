@@ -1,13 +1,11 @@
 """One strain step of one material point of a cell."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fe2x.errors import ConvergenceError
 from fe2x.materials.protocol import Array
-from fe2x.rve.solver import pixel_laws
 from fe2x.rve.solver.compiled import Field
 from fe2x.rve.solver.green_2d import PlaneGreen
 from fe2x.rve.solver.green_3d import VolumeGreen
@@ -17,6 +15,7 @@ from fe2x.rve.solver.linear import MOST_ITERATIONS, solve_unit_strains
 from fe2x.rve.solver.phases import Phases
 from fe2x.rve.solver.states import Anchor, PlasticStep, Point
 from fe2x.rve.solver.sweep import Sweep
+from fe2x.rve.solver.tangents import estimated_tangent, exact_tangent
 
 # A step that single precision has not solved by then goes on in double precision.
 _SINGLE_ITERATIONS = 400
@@ -60,7 +59,7 @@ class Stepper:
     def step(self, old: Point, strain: Array, tolerance: float, guess: Point | None) -> Point:
         """Solve a step. `guess` is an earlier answer from the same `old`, to start from."""
         anchor = self.settle(old)
-        if not self.phases.can_yield:
+        if not self.phases.can_yield or (strain == anchor.strain).all():
             return Point(strain, anchor)
         increment = strain - anchor.strain
         minimiser = self._loaded(anchor, increment, self._real)
@@ -126,14 +125,17 @@ class Stepper:
         point.step = None
         return point.anchor
 
-    def exact_tangent(self, point: Point, tolerance: float) -> Array:
-        """The consistent tangent of a plastic step, by n linear solves."""
-        sweep = self.swept(point)
-        moduli = self.phases.tangents(sweep.strain, point.anchor.pixels.astype(sweep.real))
-        minimiser, grid = self._minimiser(np.float64), self.grid
-        minimiser.sweep.law = partial(_linear_law, grid, moduli.astype(float, copy=False))
-        start = self._units.astype(float)
-        return solve_unit_strains(minimiser, start, self._size, max(tolerance, 1e-7)).stiffness
+    def tangent(self, point: Point, tolerance: float, exact: bool) -> Array:
+        """The tangent of the step that `step` has just returned."""
+        elastic = self.elastic[: self._size]
+        if point.step is None:
+            return elastic
+        u = point.step.displacement
+        minimiser = self._minimiser(u.dtype.type)
+        if not exact:
+            return estimated_tangent(minimiser, u, self._units.astype(u.dtype, copy=False), elastic)
+        moduli = self.phases.tangents(minimiser.sweep.strain, point.anchor.pixels.astype(u.dtype))
+        return exact_tangent(self._minimiser(np.float64), moduli, self._units, tolerance)
 
     def _minimiser(self, real: Any) -> Minimiser:
         if real not in self._minimisers:
@@ -159,7 +161,3 @@ class Stepper:
         """How many times an increment repeats an earlier one; zero if it turns back."""
         size = self._energy(earlier, earlier)
         return max(0.0, self._energy(increment, earlier) / size) if size > 0 else 0.0
-
-
-def _linear_law(grid: Grid, moduli: Field, strain: Field, stress: Field) -> None:
-    grid.team.run(pixel_laws.linear, grid.pixel_parts, moduli, strain, stress)
