@@ -67,14 +67,7 @@ class Stepper:
         minimiser.sweep.stress(u)
         if not minimiser.sweep.flowing:
             return Point(strain, anchor)
-
-        if guess is not None and guess.step is not None and guess.anchor is anchor:
-            tried = guess.strain - anchor.strain
-            share = self._share(increment, tried)
-            self.grid.combine(1.0, u, -share * tried, self._units, u)
-            self.grid.add(u, share, guess.step.displacement.astype(u.dtype, copy=False), u)
-        else:
-            self.grid.add(u, self._share(increment, anchor.flow_strain), anchor.flow, u)
+        self._predict(u, increment, anchor, guess)
 
         floor = max(_PEAK_FLOOR * anchor.peak, _YIELD_FLOOR)
         single = self._real is np.float32
@@ -136,6 +129,16 @@ class Stepper:
             return estimated_tangent(minimiser, u, self._units.astype(u.dtype, copy=False), elastic)
         moduli = self.phases.tangents(minimiser.sweep.strain, point.anchor.pixels.astype(u.dtype))
         return exact_tangent(self._minimiser(np.float64), moduli, self._units, tolerance)
+
+    def _predict(self, u: Field, increment: Array, anchor: Anchor, guess: Point | None) -> None:
+        """Add the likely plastic part to a step's elastic displacement."""
+        if guess is not None and guess.step is not None and guess.anchor is anchor:
+            tried = guess.strain - anchor.strain
+            share = self._share(increment, tried)
+            self.grid.combine(1.0, u, -share * tried, self._units, u)
+            self.grid.add(u, share, guess.step.displacement.astype(u.dtype, copy=False), u)
+        else:
+            self.grid.add(u, self._share(increment, anchor.flow_strain), anchor.flow, u)
 
     def _minimiser(self, real: Any) -> Minimiser:
         if real not in self._minimisers:
