@@ -77,7 +77,9 @@ def _directions(given: str) -> str:
 def _name(given: str) -> str:
     name = given.strip()
     if not (name[:1].isalnum() and name.isprintable()) or len(name) > 80:
-        raise ValueError("should start with a letter or a digit, and fit on a line")
+        raise ValueError(
+            "should start with a letter or a digit, and have up to 80 plain characters"
+        )
     return name
 
 

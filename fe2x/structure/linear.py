@@ -7,21 +7,9 @@ import numpy as np
 from fe2x.errors import ConvergenceError
 from fe2x.materials.protocol import Array
 from fe2x.structure.backend import PETSc
-from fe2x.structure.elements import field_cells
 from fe2x.structure.model import Model
 from fe2x.structure.rigid import rigid_modes
 from fe2x.structure.space import Space
-
-# Beyond this many unknowns a factorisation needs more time and memory than multigrid.
-_DIRECT_UP_TO = {2: 2_000_000, 3: 100_000}
-
-
-def is_iterative(model: Model) -> bool:
-    """Whether the case asks for the iterative solver, or leaves the choice and is large."""
-    dimension = model.mesh.dimension
-    unknowns = dimension * len(np.unique(field_cells(model.mesh)))
-    large = unknowns > _DIRECT_UP_TO[dimension]
-    return model.case.solver == "iterative" or (model.case.solver is None and large)
 
 
 class LinearSolver:
@@ -49,7 +37,7 @@ class LinearSolver:
         self._modes = None
         self._ksp = PETSc.KSP().create(space.comm)
         self._ksp.setOptionsPrefix("fe2x_")
-        if is_iterative(model):
+        if model.is_iterative:
             self._use_multigrid(model.mesh.points)
         else:
             self._use_factorisation()
@@ -145,14 +133,9 @@ class LinearSolver:
         self._ksp.setType("cg" if self._symmetric else "gmres")
         self._ksp.setTolerances(rtol=1e-5, atol=0.0, max_it=1000)
         self._ksp.getPC().setType("gamg")
-        self._configure(
-            {
-                "ksp_norm_type": "unpreconditioned",
-                "ksp_gmres_restart": 100,
-                "pc_gamg_reuse_interpolation": True,
-                "pc_gamg_coarse_eq_limit": 1000,
-            }
-        )
+        self._ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        self._ksp.setGMRESRestart(100)
+        self._configure({"pc_gamg_reuse_interpolation": True, "pc_gamg_coarse_eq_limit": 1000})
 
     def _configure(self, defaults: dict[str, Any]) -> None:
         """Apply options that PETSC_OPTIONS, with the prefix fe2x_, has not set already."""
@@ -160,4 +143,5 @@ class LinearSolver:
         for key, value in defaults.items():
             if not options.hasName(key):
                 options[key] = value
+                options.getString(key)  # PETSc warns at exit of an option that was never read
         self._ksp.setFromOptions()

@@ -40,7 +40,8 @@ def check_memory(model: Model, comm: Comm) -> int:
     states = float(points @ np.array(each, dtype=float))
     size = model.materials[0].hypothesis.size
     # The matrix with its factors, or its multigrid levels, takes a few times its elements' entries.
-    matrices = 3 * 8 * len(model.mesh.cells) * (element.nodes * model.mesh.dimension) ** 2
+    entries = len(model.mesh.cells) * (element.nodes * model.mesh.dimension) ** 2
+    matrices = 8 * entries * (2 if model.is_iterative else 6)
     history = (
         8
         * len(model.schedule.stops)

@@ -10,13 +10,16 @@ from fe2x.materials.base import BaseMaterial
 from fe2x.materials.protocol import Array
 from fe2x.structure.case import Case, Curve, Load
 from fe2x.structure.constraints import Constraints, axis, find_constraints
-from fe2x.structure.elements import fit_mesh
+from fe2x.structure.elements import field_cells, fit_mesh
 from fe2x.structure.mesh.data import MeshData
 from fe2x.structure.mesh.shapes import Indices
 from fe2x.structure.probes import locate
 from fe2x.structure.rigid import check_held
 from fe2x.structure.schedule import Schedule
 from fe2x.structure.selection import Selector
+
+# Beyond this many unknowns a factorisation is expected to cost more than multigrid.
+_DIRECT_UP_TO = {2: 2_000_000, 3: 100_000}
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,13 @@ class Model:
     probes: Mapping[str, tuple[Indices, Array]]
     columns: tuple[str, ...]
     curve: Curve
+
+    @property
+    def is_iterative(self) -> bool:
+        """Whether the case asks for the iterative solver, or leaves the choice and is large."""
+        unknowns = self.mesh.dimension * len(np.unique(field_cells(self.mesh)))
+        large = unknowns > _DIRECT_UP_TO[self.mesh.dimension]
+        return self.case.solver == "iterative" or (self.case.solver is None and large)
 
 
 def build_model(

@@ -74,10 +74,10 @@ class Newton:
         return balance
 
     def _search(self, start: Balance, step: Array) -> Balance:
-        """Shorten the step only if it overshoots the least energy along it, and the error grows."""
+        """Take the whole step if it is good, or else aim for the least energy along it."""
         dot, expected = self._equations.space.dot, policy.expected_error(self._error(start))
         descent, length = -dot(step, start.residual), 1.0
-        for _ in range(policy.SEARCHES - 1):
+        for _ in range(policy.SEARCHES[self._mode] - 1):
             try:
                 balance = self._evaluate(start.displacement + length * step, expected)
             except ConvergenceError:
@@ -86,7 +86,7 @@ class Newton:
                 length *= 0.25
                 continue
             slope = dot(step, balance.residual)
-            if balance.error < start.error or (descent > 0 and slope <= policy.SLOPE * descent):
+            if policy.is_good_step(balance.error / start.error, descent, slope):
                 return balance
             length *= max(0.1, descent / (descent + slope)) if descent > 0 else 0.5
             self._watch(self._error(start))

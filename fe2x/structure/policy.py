@@ -14,10 +14,8 @@ ROUNDED = 1e-4
 CORRECTIONS = {"adaptive": 25, "fixed": 100}
 STALLED = {"adaptive": 8, "fixed": 25}
 
-# The line search takes a step that lowers the error, or whose slope is below this share of the
-# slope at its start. It tries at most so many.
-SLOPE = 0.5
-SEARCHES = 5
+# The line search tries at most so many lengths.
+SEARCHES = {"adaptive": 5, "fixed": 12}
 
 # The last increment is extrapolated over at most this many times its own length.
 REACH = 20.0
@@ -45,3 +43,12 @@ def slack(error: float, precision: float) -> float:
 def expected_error(error: float) -> float:
     """A hopeful guess at the error after the next correction."""
     return 0.2 * error
+
+
+def is_good_step(ratio: float, descent: float, slope: float) -> bool:
+    """Whether the line search may stop at a step that changes the residual by this ratio.
+
+    The energy fell at the rate `descent` at the step's start, and rises at `slope` at its end. A
+    small gain in the residual proves nothing: plastic stresses stay bounded however far one goes.
+    """
+    return ratio < 0.5 or (slope <= 0.5 * descent if descent > 0 else ratio < 1)

@@ -28,6 +28,13 @@ def test_a_notched_plate_is_pulled_to_two_per_cent_in_five_steps_and_unloaded():
     np.testing.assert_allclose(result.points.stress, replayed(result, metal()), atol=1e-8)
 
 
+def test_the_line_search_takes_ideal_plasticity_through_one_huge_step():
+    case = replace(fe2x.load_case("plate"), mesh_parameters={"size": 1.0})
+    result = fe2x.run(case, metal("plane_strain", hardening=0.0), steps=1, fixed=True)
+    ligament = 2 / np.sqrt(3) * 200 * 5
+    assert result.history["load.force"] == pytest.approx([ligament], rel=0.02)
+
+
 def test_rejected_steps_leave_no_trace():
     calls = []
 
@@ -144,7 +151,9 @@ def test_an_elastic_step_takes_one_evaluation():
     assert summary["evaluations"] == summary["substeps"] == 4
 
 
-def test_an_unsymmetric_tangent_is_solved_as_it_is():
+# An iterative solve gains five digits, so a linear step needs two.
+@pytest.mark.parametrize(("solver", "solves"), [("direct", 1), ("iterative", 2)])
+def test_an_unsymmetric_tangent_is_solved_as_it_is(solver, solves):
     stiffness = metal().elastic_stiffness() + np.array([[0, 9e3, 4e3], [0, 0, 0], [-6e3, 0, 0]])
 
     class Skewed:
@@ -160,4 +169,4 @@ def test_an_unsymmetric_tangent_is_solved_as_it_is():
             tangent = np.tile(stiffness, (len(strain), 1, 1))
             return fe2x.Response(strain @ stiffness.T, tangent, np.zeros(len(strain)), state)
 
-    assert fe2x.run(strip(steps=2), Skewed()).summary["evaluations"] == 2
+    assert fe2x.run(strip(steps=2, solver=solver), Skewed()).summary["evaluations"] <= 2 * solves
