@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from fe2x.errors import ConvergenceError
 from fe2x.materials.base import BaseMaterial, Hints
 from fe2x.materials.control import Answer, Failure, Indices, MixedStep, Start, strain_step
 from fe2x.materials.protocol import Array, State
@@ -41,18 +40,6 @@ class Steps:
         shapes = [(steps, size), (steps, size), (steps,), (steps,)]
         strain, stress, peeq, szz = (np.full(shape, np.nan) for shape in shapes)
         return cls(strain, stress, peeq, szz)
-
-
-def follow_strain(material: BaseMaterial, strain: ArrayLike) -> Steps:
-    """One path of total strains (steps, n) from the virgin state, with one evaluation a step.
-
-    It does not communicate. Raises ConvergenceError if a step has no answer.
-    """
-    target = np.asarray(strain, dtype=float)
-    steps = march(material, target, np.zeros(target.shape, dtype=bool), [len(target)])
-    for step, cause in steps.failures.items():
-        raise ConvergenceError(f"{material.name}: step {step + 1}: {cause}.")
-    return steps
 
 
 def march(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fe2x.runtime.forking import fork_out, spare_cores
 from fe2x.runtime.mpi import Comm, together
 
 
@@ -28,17 +29,25 @@ def spread[T](
     costs: Sequence[float],
     work: Callable[[int], T],
     receive: Callable[[int, T], None],
+    fork: bool = False,
 ) -> None:
     """Do `work(piece)` for every piece on some rank, and `receive` each result on rank 0.
 
     Results arrive as they are made, in no fixed order, so that rank 0 can show progress and save
     them. `work` must not communicate. An error on one rank stops them all and is raised on all.
+    With `fork`, a lone rank spreads the work over its cores; then `work` must change nothing.
     """
     mine = np.flatnonzero(deal(costs, comm.size) == comm.rank).tolist()
     if comm.size == 1:
         with together(comm):
-            for piece in mine:
-                receive(piece, work(piece))
+            if fork and (cores := spare_cores()) > 1:
+                owners = deal(costs, cores)
+                fork_out(
+                    [np.flatnonzero(owners == k).tolist() for k in range(cores)], work, receive
+                )
+            else:
+                for piece in mine:
+                    receive(piece, work(piece))
         return
     private = comm.Dup()
     try:

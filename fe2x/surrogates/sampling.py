@@ -137,7 +137,7 @@ def _run_missing(material: BaseMaterial, plan: Plan, collection: _Collection, co
     progress = Progress(comm, f"sampling {material.name}", plan.count, len(collection.paths))
     with Interruption(save, message) as interruption, progress:
         try:
-            spread(comm, [1.0] * len(missing), work, receive)
+            spread(comm, [1.0] * len(missing), work, receive, fork=material.costly)
         finally:
             on_root(comm, save)
 

@@ -11,7 +11,7 @@ from fe2x.files.stored import Record
 from fe2x.materials.base import BaseMaterial
 from fe2x.materials.linear import ElasticPart
 from fe2x.materials.protocol import Array
-from fe2x.runtime.mpi import Comm, on_root
+from fe2x.runtime.mpi import Comm, on_root, together
 from fe2x.runtime.progress import Progress
 from fe2x.runtime.spreading import spread
 from fe2x.surrogates.recorder import LoadPath, follow
@@ -100,8 +100,11 @@ def replay(result: Result, materials: dict[int, BaseMaterial], count: int, comm:
         paths[piece] = path
         progress.update(len(paths), f"{len(paths)} of {len(points)} points")
 
+    with together(comm):
+        for material in materials.values():
+            material.elastic_stiffness()  # a cell solves for it once, before any fork
     with Progress(comm, "replaying", len(points)) as progress:
-        spread(comm, [1.0] * len(points), run, receive)
+        spread(comm, [1.0] * len(points), run, receive, fork=True)
     return Replay(
         substeps, points, chances, on_root(comm, lambda: [paths[i] for i in sorted(paths)])
     )

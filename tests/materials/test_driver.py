@@ -7,7 +7,6 @@ import pytest
 from support import ALUMINIUM
 
 from fe2x import J2, Cell, ConvergenceError, Elastic, InputError, drive
-from fe2x.materials.marching import follow_strain
 
 UNIAXIAL = {"syy": 0, "sxy": 0}
 
@@ -64,7 +63,7 @@ def test_interleaved_paths_are_independent_and_keep_their_rows():
     )
     assert np.array_equal(found.history["path"], labels) and np.array_equal(found.strain, strain)
     for label in set(labels):
-        alone = follow_strain(material, strain[labels == label])
+        alone = drive(material, strain[labels == label])
         assert np.array_equal(found.stress[labels == label], alone.stress)
 
 

@@ -47,7 +47,7 @@ def train_network(
     if dataset.plan != PathsPlan.name:
         raise InputError(
             f"The dataset of {dataset.name} follows the {dataset.plan} plan, which never unloads "
-            "or turns, so only --kind mlp can learn from it. For a network, sample with --plan paths."
+            "or turns, so only --kind mlp can learn from it. A network needs --plan paths."
         )
     started, settings = time.perf_counter(), effort(quality, len(dataset.paths))
     seen, unseen = hold_out(dataset.paths)
