@@ -1,0 +1,117 @@
+"""One case with several materials, each measured against the first."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fe2x.errors import ConvergenceError, InputError
+from fe2x.files.atomic import check_writable
+from fe2x.materials.protocol import Material
+from fe2x.runtime.mpi import Comm, on_root, or_world, together
+from fe2x.runtime.progress import note
+from fe2x.structure.case import Case, checked
+from fe2x.workflows import comparison_folder as files
+from fe2x.workflows.analysis import AnalysisError, load_case, run
+from fe2x.workflows.loading import Source
+from fe2x.workflows.preparation import prepare
+from fe2x.workflows.result import Result
+from fe2x.workflows.result_folder import check_folder
+from fe2x.workflows.scores import score
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `compare` found. It is the same on all ranks.
+
+    Attributes:
+        results: each run by its material's name, the reference first.
+        table: each run's errors and costs, as in compare.json.
+    """
+
+    results: Mapping[str, Result]
+    table: Mapping[str, Mapping[str, Any]]
+    _comm: Comm = field(repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return files.describe(self.results, self.table)
+
+    def save(self, folder: Source) -> None:
+        """Write the table, the figures and a result folder for each run. Call it on all ranks."""
+        for name, result in self.results.items():
+            result.save(Path(folder, name))
+        on_root(self._comm, partial(files.write_comparison, self.results, self.table, Path(folder)))
+
+
+def compare(
+    case: Case | Source,
+    materials: Iterable[Material | Source],
+    *,
+    out: Source | None = None,
+    steps: int | None = None,
+    fixed: bool = False,
+    resume: bool = False,
+    force: bool = False,
+    comm: Comm | None = None,
+) -> Comparison:
+    """Solve a case with each material in turn. The first is the reference.
+
+    The options are those of `run`, and each run gets a subfolder of `out`. A material that
+    diverges is marked as such and keeps the steps that converged.
+
+    Raises:
+        ConvergenceError: the reference diverged.
+    """
+    comm, folder = or_world(comm), None if out is None else Path(out)
+    with together(comm):
+        if isinstance(materials, str | PathLike | Material) or not (given := list(materials)):
+            raise InputError('materials should be a list, such as ["foam", "foam-network"].')
+        case = case if isinstance(case, Case) else load_case(case)
+        variants = [checked(replace(case, material=material)) for material in given]
+    # A fault in the last material must not wait for hours of FE² with the first.
+    names = _distinct([prepare(variant, fixed, comm).material for variant in variants])
+    if folder:
+        on_root(comm, lambda: _check_folders(folder, names, resume or force))
+    results: dict[str, Result] = {}
+    for name, variant in zip(names, variants, strict=True):
+        note(comm, f"{case.name} with {name} ({len(results) + 1} of {len(names)})")
+        options: dict[str, Any] = {"steps": steps, "fixed": fixed, "resume": resume, "force": force}
+        try:
+            results[name] = run(variant, out=folder and folder / name, comm=comm, **options)
+        except AnalysisError as error:
+            if not results:
+                raise ConvergenceError(f"the reference, {name}, diverged. {error}") from error
+            results[name] = error.result
+    table = {name: score(result, results[names[0]]) for name, result in results.items()}
+    if folder:
+        on_root(comm, partial(files.write_comparison, results, table, folder))
+    return Comparison(results, table, comm)
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """Names that differ, and that are safe as folders and in a spreadsheet."""
+    taken = {files.SUMMARY, files.TABLE, *files.FIGURES}
+    labels = []
+    for name in names:
+        label = stem = re.sub(r"[^\w.+-]+", "_", name).strip(".+-")[:80] or "material"
+        count = 1
+        while label.lower() in taken:
+            count += 1
+            label = f"{stem}-{count}"
+        taken.add(label.lower())
+        labels.append(label)
+    return labels
+
+
+def _check_folders(folder: Path, names: Sequence[str], may_exist: bool) -> None:
+    check_writable(folder / files.SUMMARY)
+    if (folder / files.SUMMARY).exists() and not may_exist:
+        raise InputError(
+            f"{folder}: holds a comparison already. Give --force to replace it, --resume to keep "
+            "its finished runs, or another --out."
+        )
+    for name in names:
+        check_folder(folder / name, may_exist)
