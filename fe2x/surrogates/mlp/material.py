@@ -56,7 +56,7 @@ class MLP(Surrogate):
         loaded = np.linalg.norm(trial, axis=1) > model.baseline / 2
         flowing = (flow > 0) & loaded
         switches = _count_switches(flowing, hints)
-        plastic = flowing | (loaded & self._held(switches, flow))
+        plastic = flowing | self._held(switches, flow)
         flow = np.where(flowing, flow, 0.0)
 
         stress[plastic] = from_principal(values[plastic], axes[plastic], space)
