@@ -7,8 +7,11 @@ from fe2x.structure.mesh.shapes import Indices
 
 # Measured times are noisy, so a rank this little above the mean is left alone.
 _TOLERATED = 1.03
-# A cautious rate for packing, sending and unpacking a state.
-BYTES_PER_SECOND = 200e6
+
+
+def moving_time(state_bytes: float) -> float:
+    """A cautious guess at the seconds to pack, send and unpack one point's state."""
+    return 1e-3 + state_bytes / 200e6
 
 
 def rebalance(costs: Array, owners: Indices, ranks: int, move_seconds: float) -> Indices:

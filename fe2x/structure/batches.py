@@ -19,7 +19,7 @@ from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.protocol import Array, State
 from fe2x.runtime.mpi import Comm, together
 from fe2x.runtime.spreading import deal
-from fe2x.structure.balancing import BYTES_PER_SECOND, rebalance
+from fe2x.structure.balancing import moving_time, rebalance
 from fe2x.structure.mesh.shapes import Indices
 
 type Packed = list[NDArray[np.uint8]]
@@ -137,7 +137,7 @@ class DealtBatch(Batch):
     def accept(self) -> None:
         super().accept()
         costs = np.concatenate(self._comm.allgather(self._spent))[self._rows()]
-        move_seconds = self.material.bytes_per_point() / BYTES_PER_SECOND
+        move_seconds = moving_time(self.material.bytes_per_point())
         owners = None
         if self._comm.rank == 0:
             owners = rebalance(costs, self._owners, self._comm.size, move_seconds)

@@ -99,7 +99,7 @@ def a_strip_that_yields_at_one_end_is_shared_evenly(folder):
 
 def a_failure_on_one_rank_stops_all_and_names_the_point(folder):
     def brittle(strain, trial, hints):
-        return spoiled(trial, (WORLD.rank == 1) & (strain[:, 0] > 0.006))
+        return spoiled(priced(strain, trial, hints), (WORLD.rank == 1) & (strain[:, 0] > 0.006))
 
     with pytest.raises(
         fe2x.ConvergenceError, match=r"step 2 of 2.*Gauss point 2 of element"
