@@ -12,14 +12,16 @@ from fe2x.runtime.mpi import on_root, world
 
 @contextmanager
 def demo(case: str, about: str | None, material: str) -> Iterator[argparse.Namespace]:
-    """Yield `material`, `out` and `force`; turn an error in the block into one message."""
+    """Yield the options; turn an error in the block into one message."""
     parser = argparse.ArgumentParser(description=about)
     parser.add_argument("--material", default=material, help=f"a name or a file ({material})")
     parser.add_argument("--out", type=Path, default=Path("results", case), help="the folder")
     parser.add_argument("--force", action="store_true", help="replace another case's result")
+    parser.add_argument("--resume", action="store_true", help="go on from the checkpoint")
     options = parser.parse_args()
     with reporting():
-        options.force |= on_root(world(), lambda: _case_in(options.out)) == case
+        own = on_root(world(), lambda: _case_in(options.out)) == case
+        options.force |= own and not options.resume
         yield options
 
 

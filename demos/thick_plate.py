@@ -11,5 +11,7 @@ import fe2x
 
 with demo("thick_plate", __doc__, material="aluminium") as options:
     case = fe2x.load_case(Path(__file__).with_suffix(".toml"))
-    result = fe2x.run(case, options.material, out=options.out, force=options.force)
+    result = fe2x.run(
+        case, options.material, out=options.out, force=options.force, resume=options.resume
+    )
     show(result, f"The curve, the contour and the fields are in {options.out}")
