@@ -25,7 +25,7 @@ def agreement_figure(pairs: Sequence[PathPair], stress_names: Sequence[str], tit
     with styled(3.8 * len(pairs), 5.4) as figure:
         panels = figure.subplots(2, len(pairs), sharex="col", height_ratios=(5, 2), squeeze=False)
         for (top, bottom), pair in zip(panels.T, pairs, strict=True):
-            strain, real, surrogate = (np.vstack([0 * rows[0], rows]) for rows in pair[1:])  # type: ignore[index]
+            strain, real, surrogate = (np.vstack([0 * rows[0], rows]) for rows in pair[1:])
             steps = np.linalg.norm(np.diff(strain, axis=0), axis=1)
             travelled = np.append(0.0, np.cumsum(steps))
             for colour, truth, answer in zip(COLOURS, real.T, surrogate.T, strict=False):

@@ -79,7 +79,7 @@ def test_a_step_of_any_size_converges_whatever_came_before(seed, hypothesis, exp
     state, strain = loaded(network, seed)
     strain *= 10.0 ** (exponent + 2)
     stress, forgetful = network.update(strain, state).stress, state.copy()
-    forgetful[:, -network.model.modes :] = 0
+    forgetful[:, (hypothesis.size + 1) * network.model.units :] = 0
     assert relative_error(network.update(strain, forgetful).stress, stress) < 1e-7
 
 

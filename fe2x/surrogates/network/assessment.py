@@ -55,7 +55,7 @@ def with_szz(network: Network, paths: Sequence[LoadPath]) -> Model:
         weights = np.where(path.peeq > 0, 1.0, _ELASTIC_WEIGHT) / np.linalg.norm(path.stress)
         inputs = np.hstack([path.strain @ model.factor, states[: len(path.peeq), index]])
         rows.append(weights[:, None] * inputs)
-        targets.append(weights * path.szz)
+        targets.append(weights * np.asarray(path.szz))
     solution = np.linalg.lstsq(np.vstack(rows), np.concatenate(targets), rcond=1e-4)[0]
     plastic = solution[n:].reshape(n, units).T
     return replace(model, szz_strain=model.factor @ solution[:n], szz_plastic=plastic)

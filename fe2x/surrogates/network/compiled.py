@@ -26,7 +26,6 @@ from fe2x.surrogates.network.lanes import above, any_above, as_lanes, root, spre
 type Single = NDArray[np.float32]
 
 _NEWTON_STEPS = 8
-_TOLERANCE = 5e-4  # of the modes' residual; the yield level is 1
 _outer = njit(cache=True, nogil=True, error_model="numpy")
 
 
@@ -112,20 +111,27 @@ def _predict(xq: Lanes, step: int, n: int) -> None:
 
 @_outer
 def roll_forward(
-    basis: Single, grams: Single, laws: Single, xq: Single, p: Single, a: Single, factors: Single
+    basis: Single,
+    grams: Single,
+    laws: Single,
+    xq: Single,
+    p: Single,
+    a: Single,
+    factors: Single,
+    tolerance: float,
 ) -> None:
     """Given x in the first n rows of xq[1:], write the modes, p, a and the Hessians' factors.
 
     xq, p and a have a row for the virgin state and one for each step. `grams` is (m(m + 1)/2, K),
-    the packed lower triangle of Qqᵀ Qq for each unit.
+    the packed lower triangle of Qqᵀ Qq for each unit. `tolerance` bounds the modes' residual.
     """
-    _forward(basis, grams, laws, as_lanes(xq), as_lanes(p), as_lanes(a), as_lanes(factors))
+    paths = as_lanes(xq), as_lanes(p), as_lanes(a), as_lanes(factors)
+    _forward(basis, grams, laws, paths, tolerance**2)
 
 
 @inner
-def _forward(
-    basis: Single, grams: Single, laws: Single, xq: Lanes, p: Lanes, a: Lanes, factors: Lanes
-) -> None:
+def _forward(basis: Single, grams: Single, laws: Single, paths: tuple, enough: float) -> None:
+    xq, p, a, factors = paths
     n, count = len(laws) - 5, laws.shape[1]
     modes = np.ascontiguousarray(basis[:, n:].T)
     units, work = _new_units(count, n), (zeros((count,)), zeros((len(modes), count)))
@@ -146,12 +152,12 @@ def _forward(
                     q[j] += change * move[j]
                 _return(basis, laws, xq[step + 1], p, a, step, units)
                 _residual(modes, p[step + 1], q, residual)
-                ascent, allowed = 0 - dot(move, residual), 0.5 * descent + _TOLERANCE**2
+                ascent, allowed = 0 - dot(move, residual), 0.5 * descent + enough
                 if not any_above((ascent, allowed)):
                     break
                 change = above((ascent, allowed, length * descent / (descent + ascent) - length, 0))
                 length += change
-            if not any_above((dot(residual, residual), _TOLERANCE**2)):
+            if not any_above((dot(residual, residual), enough)):
                 break
 
 

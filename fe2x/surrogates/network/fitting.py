@@ -19,7 +19,9 @@ from fe2x.surrogates.recorder import LoadPath
 
 # A batch has one group of WIDTH paths for each core, within these bounds.
 _LEAST_GROUPS, _MOST_GROUPS = 2, 8
-_PEEQ_WEIGHT = 0.1
+# Above 1, it spends more of the network on the winding paths, whose errors are the largest.
+_POWER = 1.5
+_PEEQ_WEIGHT = 0.2
 # In the loss, a path's peeq counts as at least this share of the yield strain.
 _PEEQ_FLOOR = 0.05
 
@@ -98,7 +100,8 @@ def fit(
             if len(batch):
                 chosen = torch.tensor(batch.ravel(), device=device)
                 stress, peeq = data.errors(chosen, *roll(*learnable(), data.x[..., chosen]))
-                parts = torch.autograd.grad((stress + _PEEQ_WEIGHT * peeq).sum(), free)
+                loss = (stress**_POWER + (_PEEQ_WEIGHT * peeq) ** _POWER).sum()
+                parts = torch.autograd.grad(loss, free)
                 gradient, error = torch.cat([part.ravel() for part in parts]), stress.mean().item()
             if comm.size > 1:
                 gradient = torch.from_numpy(comm.allreduce(gradient.cpu().numpy())).to(device)

@@ -60,8 +60,8 @@ class Learnable(torch.nn.Module):
         offsets = shares / np.sqrt(1 - (shares**2).sum(axis=0))
         # Entries of the size that training leaves, so that the same learning rates apply.
         rows = 2 * math.sqrt(len(top)) * np.vstack([top, springs])
-        tensors = map(torch.tensor, (rows, np.log(np.clip(sizes, 1e-9, None)), offsets))
-        return cls(*tensors, asymmetric=bool(model.centres.any()))
+        logs = torch.tensor(np.log(np.clip(sizes, 1e-9, None)))
+        return cls(torch.tensor(rows), logs, torch.tensor(offsets), bool(model.centres.any()))
 
     def forward(self, real: torch.dtype = torch.float32) -> tuple[Weights, Tensor]:
         """The network's weights, and those of peeq."""

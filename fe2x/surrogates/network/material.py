@@ -12,12 +12,13 @@ from fe2x.materials.base import Hints, Trial
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.protocol import Array, State
 from fe2x.surrogates.network.model import Model
-from fe2x.surrogates.network.solver import Solver, Weights
+from fe2x.surrogates.network.solver import Solver, Weights, rows_of, square
 from fe2x.surrogates.surrogate import Provenance, Surrogate
 
 BEYOND_RANGE = "the network's strain is beyond its training range"
-# Of the modes' residual, relative to the strain and the units' plastic strain.
-_TOLERANCE = 1e-12
+# Of the modes' residual, relative to the strain and the units' plastic strain. A solver that asks
+# for no exact tangent cannot use the last digits either.
+_TOLERANCE, _SOLVER_TOLERANCE = 1e-12, 1e-9
 # Points go in batches whose arrays stay in the processor's cache.
 _BATCH = 256
 
@@ -25,12 +26,13 @@ _BATCH = 256
 class Network(Surrogate):
     """A surrogate for any loading and any anisotropy; `model` gives its equations.
 
-    A point's state is p (n, K), a (K,), and the modes' shift in the last step (m,), which
-    serves only as a first guess.
+    A point's state is p (n, K) and a (K,). The rest serves only as a first guess: x, and of the last
+    step its change of x, the modes' shift (m,) and the derivative of that by x, (m, n).
     """
 
     kind = "network"
     symmetric = True
+    precision = 1e-6
 
     def __init__(self, model: Model, hypothesis: Hypothesis, provenance: Provenance) -> None:
         super().__init__(hypothesis, provenance)
@@ -38,64 +40,71 @@ class Network(Surrogate):
         laws = np.vstack([model.radii, model.isotropic, model.kinematic, model.centres.T])
         self._solver = Solver(Weights(torch.tensor(model.basis), torch.tensor(laws)))
         self._factor = model.factor
-        self._plastic = hypothesis.size * model.units
-        self._history = self._plastic + model.units
+        n, units, modes = hypothesis.size, model.units, model.modes
+        self._widths = [n * units, units, n, n, modes, modes * n]
 
     def elastic_stiffness(self) -> Array:
         return self.model.stiffness.copy()
 
     def initial_state(self, points: int) -> State:
-        return np.zeros((points, self._history + self.model.modes))
+        return np.zeros((points, sum(self._widths)))
 
     def respond(self, strain: Array, state: State, hints: Hints) -> Trial:
         model, n = self.model, self.hypothesis.size
-        x, new = strain @ self._factor, np.array(state, dtype=float)
-        if hints.guess is not None:
-            new[:, self._history :] = hints.guess[:, self._history :]
-        stiffness = np.tile(np.eye(n), (len(x), 1, 1))
-        with torch.inference_mode():
-            for start in range(0, len(x), _BATCH):
-                batch = (
-                    torch.from_numpy(part[start : start + _BATCH]) for part in (x, new, stiffness)
-                )
-                self._step(*batch, derive=hints.tangent != "none")
-        p, a, shift = np.split(new, [self._plastic, self._history], axis=1)
-        if np.isnan(shift[:, 0]).any():
-            raise PointError(int(np.isnan(shift[:, 0]).argmax()), "the network did not converge")
+        x, new = (
+            torch.from_numpy(strain @ self._factor),
+            torch.from_numpy(np.array(state, dtype=float)),
+        )
+        p, a, last, change, shift, _ = new.split(self._widths, dim=1)
+        guess = new if hints.guess is None else torch.from_numpy(hints.guess)
+        shift[:] = self._first_shift(x - last, *guess.split(self._widths, dim=1)[3:])
+        change[:], last[:] = x - last, x
+        stiffness = torch.eye(n, dtype=x.dtype).repeat(len(x), 1, 1)
+        for batch in zip(new.split(_BATCH), stiffness.split(_BATCH), strict=True):
+            self._step(*batch, hints.tangent == "exact")
+        if (failed := shift[:, 0].isnan()).any():
+            raise PointError(int(failed.nonzero()[0]), "the network did not converge")
         szz = None
         if self.hypothesis is Hypothesis.PLANE_STRAIN:
-            szz = strain @ model.szz_strain + p @ model.szz_plastic.T.ravel()
+            szz = strain @ model.szz_strain + p.numpy() @ model.szz_plastic.T.ravel()
         beyond = np.linalg.norm(strain, axis=1) > self.provenance.training_range["strain"]
         return Trial(
-            (x - p @ self._solver.strain_rows.numpy()) @ self._factor.T,
-            self._factor @ stiffness @ self._factor.T,
-            a @ model.peeq_weights,
-            new,
+            (x - p @ self._solver.strain_rows).numpy() @ self._factor.T,
+            self._factor @ stiffness.numpy() @ self._factor.T,
+            a.numpy() @ model.peeq_weights,
+            new.numpy(),
             szz=szz,
             warnings={BEYOND_RANGE: beyond} if beyond.any() else {},
         )
 
-    def _step(self, x: Tensor, state: Tensor, stiffness: Tensor, derive: bool) -> None:
+    def _first_shift(self, change: Tensor, before: Tensor, shift: Tensor, slopes: Tensor) -> Tensor:
+        """Extrapolate an earlier answer for the change `before`, unless this one goes elsewhere."""
+        gap = change - before
+        moved = shift + (slopes.unflatten(1, (self.model.modes, -1)) * gap[:, None]).sum(2)
+        return moved * (gap.norm(dim=1) < change.norm(dim=1))[:, None]
+
+    def _step(self, state: Tensor, stiffness: Tensor, exact: bool) -> None:
         """Advance a batch in place, and write ∂(x − Qxᵀ p)/∂x where it is not the identity."""
-        solver, n = self._solver, self.hypothesis.size
-        p, a, guess = state.T.contiguous().tensor_split([self._plastic, self._history])
-        _, trial, radii = solver.start(x.T, p.view(n, solver.units, -1), a)
+        solver, m = self._solver, self.model.modes
+        p, a, x, _, shift, slopes = state.split(self._widths, dim=1)
+        start = solver.start(x, p.unflatten(1, (solver.size, -1)), a)
         # Round-off must not make a unit that rests on its surface flow again.
-        flows = ((trial * trial).sum(0) > radii.amin(0) ** 2 * (1 + 1e-9)).any(0)
-        state[~flows, self._history :] = 0
+        radius = torch.minimum(*start.radii.unbind(1))
+        flows = (square(start.trial) / (radius * radius)).amax(1) > 1 + 1e-7
+        shift[~flows] = slopes[~flows] = 0
         if not len(at := flows.nonzero()[:, 0]):
             return
-        trial, radii = trial.index_select(-1, at), radii.index_select(-1, at)
-        limits = _TOLERANCE * (x[at].norm(dim=1) + p.abs().amax(0)[at])
-        shift = solver.equilibrate(trial, radii, guess[:, at], limits)
-        flow = solver.flow(trial, radii, shift)
-        state[at, : self._history] += torch.cat([flow.plastic.flatten(0, 1), flow.amounts]).T
-        state[at, self._history :] = shift.T
-        if derive:
-            hessian = solver.hessian(flow, modes_only=False)
-            factor = torch.linalg.cholesky_ex(hessian[:, n:, n:]).L
-            relief = torch.linalg.solve_triangular(factor, hessian[:, n:, :n], upper=False)
-            stiffness[at] = hessian[:, :n, :n] - relief.mT @ relief
+        start = rows_of(start, at)
+        limits = (_TOLERANCE if exact else _SOLVER_TOLERANCE) * (x.norm(dim=1) + a.norm(dim=1))[at]
+        flow, factor = solver.equilibrate(start, shift[at], limits)
+        factor = solver.factor(start, flow, torch.float64) if exact else factor
+        p.index_add_(0, at, flow.plastic.flatten(1))
+        a.index_add_(0, at, flow.amounts)
+        coupling = torch.linalg.solve_triangular(
+            factor[:, :m, :m].mT, factor[:, m:, :m].mT, upper=True
+        )
+        shift[at], slopes[at] = flow.shift, -coupling.flatten(1).double().nan_to_num(0, 0, 0)
+        stiffness[at] = factor[:, m:, m:].double() @ factor[:, m:, m:].double().mT
 
     def parameters(self) -> Record:
         return self.model.record()

@@ -16,23 +16,28 @@ from fe2x.surrogates.network.compiled import Single, roll_back, roll_forward
 from fe2x.surrogates.network.lanes import WIDTH
 from fe2x.surrogates.network.solver import Solver, Weights
 
+# Of the modes' residual, where the yield level is 1. It leaves the stress right to 10⁻⁵ and the
+# gradient to a few per cent, far below the scatter between batches.
+_TOLERANCE = 5e-4
+
 
 def roll_in_torch(weights: Weights, peeq: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
     """For any device and precision."""
     solver = Solver(weights)
-    p = x.new_zeros(solver.size, solver.units, x.shape[2])
-    a, shift = torch.zeros_like(p[0]), x.new_zeros(solver.modes, x.shape[2])
+    p = x.new_zeros(x.shape[2], solver.size, solver.units)
+    a, shift = torch.zeros_like(p[:, 0]), x.new_zeros(x.shape[2], solver.modes)
     elastic, plastic = [], []
-    for strain in x:
-        _, trial, radii = solver.start(strain, p, a)
-        limits = 300 * torch.finfo(x.dtype).eps * (1 + strain.norm(dim=0))
-        shift = solver.equilibrate(trial, radii, shift, limits).nan_to_num()
+    for strain in x.mT:
+        start = solver.start(strain, p, a)
+        limits = 300 * torch.finfo(x.dtype).eps * (1 + strain.norm(dim=1))
+        shift = solver.equilibrate(start, shift, limits)[0].shift.nan_to_num()
         # One more Newton step, with its Hessian held fixed, carries the implicit derivative.
-        flow = solver.flow(trial, radii, shift)
-        flow = solver.flow(trial, radii, shift + solver.solve(flow, solver.residual(flow, shift)))
+        flow = solver.flow(start, shift)
+        move = solver.newton_step(solver.factor(start, flow, x.dtype), flow.residual)
+        flow = solver.flow(start, shift + move)
         p, a = p + flow.plastic, a + flow.amounts
-        elastic.append(strain - solver.strain_rows.T @ p.flatten(0, 1))
-        plastic.append(peeq @ a)
+        elastic.append((strain - p.flatten(1) @ solver.strain_rows).T)
+        plastic.append(a @ peeq)
     return torch.stack(elastic), torch.stack(plastic)
 
 
@@ -43,7 +48,7 @@ class CompiledRoller:
     """
 
     def __init__(self, weights: Weights, steps: int, groups: int, team: Team) -> None:
-        self._groups = [_Group(*weights.basis.shape, steps) for _ in range(groups)]
+        self._groups = [_Group(weights.basis.shape, steps) for _ in range(groups)]
         self._team, self._parts = team, team.split(0, groups)
 
     def __call__(self, weights: Weights, peeq: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
@@ -63,7 +68,8 @@ class CompiledRoller:
 class _Group:
     """The histories of WIDTH paths, kept from the forward pass for the backward one."""
 
-    def __init__(self, units: int, size: int, columns: int, steps: int) -> None:
+    def __init__(self, shape: torch.Size, steps: int) -> None:
+        units, size, columns = shape
         modes, self._size = columns - size, size
         self._xq, self._p, self._a = (_lanes(steps + 1, k) for k in (columns, units * size, units))
         self._factors = _lanes(steps, modes * (modes + 1) // 2)
@@ -73,7 +79,7 @@ class _Group:
         self, basis: Single, laws: Single, peeq: Single, grams: Single, x: Single
     ) -> tuple[Single, Single]:
         self._xq[1:, : self._size] = x
-        roll_forward(basis, grams, laws, self._xq, self._p, self._a, self._factors)
+        roll_forward(basis, grams, laws, self._xq, self._p, self._a, self._factors, _TOLERANCE)
         return x - basis[:, : self._size].T @ self._p[1:], peeq @ self._a[1:]
 
     def backward(

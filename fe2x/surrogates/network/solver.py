@@ -1,16 +1,17 @@
 """One step of a batch of networks in torch: the units' returns and the modes' equilibrium.
 
-The equations are those of `model`. Points are on the last axis of the units' arrays, so that every
-operation runs along contiguous memory.
+The equations are those of `model`. The first axis of every array runs over the points, and the
+last over the units, so that operations run along contiguous memory.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-_MOST_ITERATIONS = 200
+_EASY_ITERATIONS, _MOST_ITERATIONS = 12, 200
+# A Hessian is renewed when a step with it leaves more than this share of the residual.
+_CONTRACTION = 0.03
 
 
 class Weights(NamedTuple):
@@ -20,21 +21,35 @@ class Weights(NamedTuple):
     laws: Tensor
 
 
+class Start(NamedTuple):
+    """An elastic step: its trial stresses ξ, (points, n, K), and both radii, (points, 2, K)."""
+
+    trial: Tensor
+    radii: Tensor
+
+
 class Flow(NamedTuple):
-    """What the units do in a step. ∂p/∂z = across · I + (along − across) · N Nᵀ.
+    """What the units do once the modes have shifted from the elastic step's.
 
     Attributes:
-        normals: N, (n, K, points).
-        amounts: Δa, (K, points).
-        across, along: (K, points).
-        plastic: Δp, (n, K, points).
+        shift, residual: (points, m). The residual is Qqᵀ p − q.
+        trial, plastic: ξ and Δp, (points, n, K).
+        size, amounts: |ξ| and Δa, (points, K).
     """
 
-    normals: Tensor
-    amounts: Tensor
-    across: Tensor
-    along: Tensor
+    shift: Tensor
+    residual: Tensor
+    trial: Tensor
     plastic: Tensor
+    size: Tensor
+    amounts: Tensor
+
+
+def rows_of[T: (Start, Flow)](arrays: T, points: Tensor) -> T:
+    """Some of the points, given by ascending indices."""
+    if len(points) == len(arrays[0]):
+        return arrays
+    return type(arrays)(*(part.index_select(0, points) for part in arrays))
 
 
 class Solver:
@@ -43,112 +58,143 @@ class Solver:
     def __init__(self, weights: Weights) -> None:
         self.units, self.size, columns = weights.basis.shape
         self.modes = columns - self.size
-        self._basis = weights.basis
-        rows = weights.basis.transpose(0, 1).reshape(-1, columns)
-        self.strain_rows, self.mode_rows = rows[:, : self.size], rows[:, self.size :]
-        laws = weights.laws[..., None]
+        self._basis, laws = weights.basis, weights.laws
+        self._cached: dict[torch.dtype, tuple[Tensor, Tensor, Tensor]] = {}
+        self._rows = weights.basis.transpose(0, 1).reshape(-1, columns)
+        self.strain_rows = self._rows[:, : self.size].contiguous()
+        self._mode_rows = self._rows[:, self.size :].contiguous()
         self._radii, self._isotropic, self._stiff = laws[:2], laws[2:4], 1 + laws[4]
         self._centres, self._yielding = laws[5:], 1 / (self._stiff + self._isotropic)
 
-    def start(self, x: Tensor, p: Tensor, a: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """For x (n, points), p (n, K, points) and a (K, points): the modes of an elastic step, the
-        trial stresses that go with them, and the radii of both lines, (2, K, points)."""
-        q = self.mode_rows.T @ p.flatten(0, 1)
-        z = torch.addmm(self.strain_rows @ x, self.mode_rows, q).view_as(p)
-        trial = torch.addcmul(z - self._centres, self._stiff, p, value=-1)
-        return q, trial, torch.addcmul(self._radii, self._isotropic, a)
+    def start(self, x: Tensor, p: Tensor, a: Tensor) -> Start:
+        """The elastic step to x (points, n), from p (points, n, K) and a (points, K)."""
+        xq = torch.cat([x, p.flatten(1) @ self._mode_rows], dim=1)
+        trial = torch.addcmul(-self._centres, self._stiff, p, value=-1).flatten(1)
+        radii = torch.addcmul(self._radii, self._isotropic, a[:, None])
+        return Start(trial.addmm_(xq, self._rows.T).view(p.shape), radii)
 
-    def flow(self, trial: Tensor, radii: Tensor, shift: Tensor) -> Flow:
-        """The radial returns, once the modes have moved by `shift`, (m, points)."""
-        trial = torch.addmm(trial.flatten(0, 1), self.mode_rows, shift).view_as(trial)
-        size = (trial * trial).sum(0).add_(1e-30).sqrt()
-        early, late = (size - radii) * self._yielding
+    def flow(self, start: Start, shift: Tensor) -> Flow:
+        """The radial returns."""
+        trial = torch.addmm(start.trial.flatten(1), shift, self._mode_rows.T).view_as(start.trial)
+        size = square(trial).clamp(min=1e-30).sqrt()
+        early, late = ((size[:, None] - start.radii) * self._yielding).unbind(1)
         amounts = torch.maximum(early, late).clamp(min=0)
-        along = torch.where(late > early, self._yielding[1], self._yielding[0]) * (amounts > 0)
-        normals = trial / size
-        return Flow(normals, amounts, amounts / size, along, normals * amounts)
-
-    def residual(self, flow: Flow, shift: Tensor) -> Tensor:
-        """Qqᵀ p − q, (m, points)."""
-        return self.mode_rows.T @ flow.plastic.flatten(0, 1) - shift
-
-    def hessian(self, flow: Flow, modes_only: bool) -> Tensor:
-        """I − Σ Qᵀ (∂p/∂z) Q for each point, over the modes, or over the strains and the modes."""
-        first = self.size if modes_only else 0
-        basis, count = self._basis[:, :, first:], self.size + self.modes - first
-        grams = self._mode_grams if modes_only else self._grams
-        spread = (flow.across.T @ grams).view(-1, count, count)
-        scaled = flow.normals * (flow.along - flow.across).clamp(min=0).sqrt()
-        vectors = torch.bmm(scaled.permute(1, 2, 0), basis).transpose(0, 1)
-        hessian = spread.baddbmm_(vectors.mT, vectors, beta=-1, alpha=-1)
-        hessian.diagonal(dim1=1, dim2=2).add_(1)
-        return hessian
+        plastic = trial * (amounts / size)[:, None]
+        residual = torch.addmm(shift, plastic.flatten(1), self._mode_rows, beta=-1)
+        return Flow(shift, residual, trial, plastic, size, amounts)
 
     @torch.no_grad()
-    def equilibrate(self, trial: Tensor, radii: Tensor, shift: Tensor, limits: Tensor) -> Tensor:
-        """Newton's method from `shift`, until each point's residual is within its limit. A point
-        that does not get there is left with NaN."""
-        answer = torch.full_like(shift, torch.nan)
-        points = torch.arange(shift.shape[1], device=shift.device)
-        flow = self.flow(trial, radii, shift)
-        residual = self.residual(flow, shift)
-        best = residual.norm(dim=0)
-        for _ in range(_MOST_ITERATIONS):
-            done = residual.norm(dim=0) <= limits
-            answer[:, points[done]] = shift[:, done]
-            if done.all():
-                break
-            if done.any():
-                keep = (~done).nonzero()[:, 0]
-                trial, radii, shift, residual, limits, best, points, *parts = (
-                    part.index_select(-1, keep)
-                    for part in (trial, radii, shift, residual, limits, best, points, *flow)
-                )
-                flow = Flow(*parts)
-            move = self.solve(flow, residual)
-            shift, flow, residual = self._search(trial, radii, shift, move, residual, best)
-            best = torch.minimum(best, residual.norm(dim=0))
-        return answer
+    def factor(self, start: Start, flow: Flow, real: torch.dtype) -> Tensor:
+        """The Cholesky factor of I − Σ Qᵀ (∂p/∂z) Q for each point, with the modes first.
 
-    def solve(self, flow: Flow, residual: Tensor) -> Tensor:
-        """The Newton step of the modes."""
-        with torch.no_grad():
-            factor = torch.linalg.cholesky_ex(self.hessian(flow, modes_only=True)).L
-        return torch.cholesky_solve(residual.T[..., None], factor)[..., 0].T
+        Its last n rows and columns are the factor of the tangent, the Schur complement.
+        """
+        table, pairs, places = self._tables(real)
+        trial, size, amounts, radii, yielding, isotropic = (
+            part.to(real)
+            for part in (
+                flow.trial,
+                flow.size,
+                flow.amounts,
+                start.radii,
+                self._yielding,
+                self._isotropic,
+            )
+        )
+        # ∂p/∂z = across · I + (along − across) ξ ξᵀ / |ξ|², on the lower line of hardening.
+        early, late = torch.addcmul(radii, isotropic, amounts[:, None]).unbind(1)
+        along = torch.lerp(yielding[0], yielding[1], (late < early).to(real)) * amounts.sign()
+        across = amounts / size
+        scaled = trial * ((along - across) / size**2)[:, None]
+        moduli = scaled.index_select(1, pairs[0]) * trial.index_select(1, pairs[1])
+        moduli[:, : self.size] += across[:, None]
+        packed, count = moduli.flatten(1) @ table, self.size + self.modes
+        hessian = packed.gather(1, places.expand(len(packed), -1)).view(-1, count, count)
+        # The few units in the last place keep round-off from making a soft point indefinite.
+        hessian.diagonal(dim1=1, dim2=2).add_(1 + 16 * torch.finfo(real).eps)
+        return torch.linalg.cholesky_ex(hessian.mT).L
 
-    def _search(
-        self,
-        trial: Tensor,
-        radii: Tensor,
-        shift: Tensor,
-        move: Tensor,
-        residual: Tensor,
-        best: Tensor,
-    ) -> tuple[Tensor, Flow, Tensor]:
+    def newton_step(self, factor: Tensor, residual: Tensor) -> Tensor:
+        """The modes' correction for a residual."""
+        lower, load = factor[:, : self.modes, : self.modes], residual[..., None].to(factor.dtype)
+        return torch.cholesky_solve(load, lower)[..., 0].to(residual.dtype)
+
+    @torch.no_grad()
+    def equilibrate(self, start: Start, shift: Tensor, limits: Tensor) -> tuple[Flow, Tensor]:
+        """Newton's method from `shift`, until each point's residual is within its limit.
+
+        Returns the flow and a recent `factor`. The Hessian only steers, so it is in single precision
+        unless a point proves hard, and it is kept while it serves. Failed points get a shift of NaN.
+        """
+        points = torch.arange(len(shift), device=shift.device)
+        flow = self.flow(start, shift)
+        recent = factor = self.factor(start, flow, torch.float32)
+        best = flow.residual.norm(dim=1)
+        for iteration in range(_MOST_ITERATIONS):
+            flow = self._search(start, flow, self.newton_step(factor, flow.residual), best)
+            size = flow.residual.norm(dim=1)
+            done, slow, best = size <= limits, ~(size < _CONTRACTION * best), size.fmin(best)
+            if iteration == 0:
+                answer = flow
+            elif len(at := done.nonzero()[:, 0]):
+                for whole, part in zip(answer, rows_of(flow, at), strict=True):
+                    whole.index_copy_(0, points[at], part)
+            if not len(left := (~done).nonzero()[:, 0]):
+                return answer, recent
+            start, flow = rows_of(start, left), rows_of(flow, left)
+            limits, best, points, slow, factor = (
+                v[left] for v in (limits, best, points, slow, factor)
+            )
+            if iteration >= _EASY_ITERATIONS:
+                factor = self.factor(start, flow, shift.dtype)
+                recent[points] = factor.float()
+            elif len(at := slow.nonzero()[:, 0]):
+                renewed = self.factor(rows_of(start, at), rows_of(flow, at), torch.float32)
+                factor[at] = recent[points[at]] = renewed
+        answer.shift[points] = torch.nan
+        return answer, recent
+
+    def _search(self, start: Start, before: Flow, move: Tensor, best: Tensor) -> Flow:
         """Take the whole step where it halves the best residual so far. Elsewhere shorten it until
         it does not pass the minimum. The energy is convex, so this converges from any start."""
-        descent, lengths = (move * residual).sum(0), torch.ones_like(best)
-        end = shift + move
-        flow = self.flow(trial, radii, end)
-        residual = self.residual(flow, end)
+        descent, lengths = (move * before.residual).sum(1), torch.ones_like(best)
+        flow = self.flow(start, before.shift + move)
         for _ in range(60):
-            ascent = -(move * residual).sum(0)
-            at = ((ascent > 0) & (residual.norm(dim=0) > best / 2)).nonzero()[:, 0]
+            ascent = -(move * flow.residual).sum(1)
+            at = ((ascent > 0) & (flow.residual.norm(dim=1) > best / 2)).nonzero()[:, 0]
             if not len(at):
                 break
             lengths[at] *= (descent[at] / (descent[at] + ascent[at])).clamp(0.1, 0.9)
-            end[:, at] = shift[:, at] + lengths[at] * move[:, at]
-            shorter = self.flow(trial[..., at], radii[..., at], end[:, at])
-            residual[:, at] = self.residual(shorter, end[:, at])
+            shorter = self.flow(rows_of(start, at), (before.shift + lengths[:, None] * move)[at])
             for whole, part in zip(flow, shorter, strict=True):
-                whole[..., at] = part
-        return end, flow, residual
+                whole.index_copy_(0, at, part)
+        return flow
 
-    @cached_property
-    def _grams(self) -> Tensor:
-        return (self._basis.mT @ self._basis).detach().flatten(1)
+    def _tables(self, real: torch.dtype) -> tuple[Tensor, Tensor, Tensor]:
+        """The matrix that takes the units' symmetric moduli to the Hessian's upper triangle, the
+        index pairs of those moduli, and the place in the triangle of each entry of the Hessian."""
+        if real not in self._cached:
+            basis, device = self._basis.detach().roll(-self.size, 2), self._basis.device
+            diagonal = torch.arange(self.size, device=device).expand(2, -1)
+            pairs = torch.cat(
+                [diagonal, torch.triu_indices(self.size, self.size, 1, device=device)], 1
+            )
+            rows, columns = torch.triu_indices(basis.shape[2], basis.shape[2], device=device)
+            first, second = basis.transpose(0, 1)[pairs]
+            table = (
+                first[..., rows] * second[..., columns] + second[..., rows] * first[..., columns]
+            )
+            table[: self.size] /= 2
+            places = rows.new_zeros(basis.shape[2], basis.shape[2])
+            places[rows, columns] = places[columns, rows] = torch.arange(len(rows), device=device)
+            self._cached[real] = -table.flatten(0, 1).to(real), pairs, places.ravel()
+        return self._cached[real]
 
-    @cached_property
-    def _mode_grams(self) -> Tensor:
-        modes = self._basis[:, :, self.size :].detach()
-        return (modes.mT @ modes).flatten(1)
+
+def square(trial: Tensor) -> Tensor:
+    """|ξ|², (points, K). Adding the components in turn is faster than a reduction."""
+    first, *others = trial.unbind(1)
+    total = first * first
+    for component in others:
+        total.addcmul_(component, component)
+    return total

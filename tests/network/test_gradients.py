@@ -1,0 +1,52 @@
+"""The compiled adjoint against torch's own differentiation of the same equations."""
+
+import pytest
+import torch
+from support import relative_error
+
+from fe2x.runtime.team import Team
+from fe2x.surrogates.network import rolling
+from fe2x.surrogates.network.learnable import Learnable
+from fe2x.surrogates.network.rolling import CompiledRoller, roll_in_torch
+
+
+def loss_and_gradient(learnable, roll, x, real):
+    elastic, peeq = roll(*learnable(real), x.to(real))
+    loss = (elastic * x.flip(0)).sum() + (peeq**2).sum()
+    return loss.item(), torch.autograd.grad(loss, list(learnable.parameters()))
+
+
+def setting(size):
+    torch.manual_seed(size)
+    learnable = Learnable.random(size, units=10, modes=8, asymmetric=True, seed=size)
+    with torch.no_grad():
+        learnable.offsets.normal_(std=0.2)
+        learnable.logs[2] += 2  # so that units reach their second line of hardening
+    return learnable, torch.randn(12, size, 32).cumsum(0)
+
+
+@pytest.mark.parametrize("size", [3, 6])
+def test_compiled_adjoint_matches_autograd(size, monkeypatch):
+    monkeypatch.setattr(rolling, "_TOLERANCE", 0.0)
+    learnable, x = setting(size)
+    compiled = CompiledRoller(learnable()[0], steps=12, groups=2, team=Team(1))
+    loss, gradients = loss_and_gradient(learnable, compiled, x, torch.float32)
+    expected_loss, expected = loss_and_gradient(learnable, roll_in_torch, x, torch.float64)
+    assert loss == pytest.approx(expected_loss, rel=1e-4)
+    assert relative_error(gradients[0].numpy(), expected[0].numpy()) < 1e-3
+    assert relative_error(gradients[2].numpy(), expected[2].numpy()) < 1e-3
+    for found, wanted in zip(gradients[1], expected[1], strict=True):
+        assert relative_error(found.numpy(), wanted.numpy()) < 1e-3
+
+
+def test_implicit_derivative_matches_differences():
+    learnable, x = setting(3)
+    learnable.double()
+    gradients = loss_and_gradient(learnable, roll_in_torch, x, torch.float64)[1]
+    moves, losses = [1e-7 * torch.randn_like(g) for g in gradients], []
+    for sign in (1, -2):
+        for parameter, move in zip(learnable.parameters(), moves, strict=True):
+            parameter.data += sign * move
+        losses.append(loss_and_gradient(learnable, roll_in_torch, x, torch.float64)[0])
+    slope = sum((gradient * move).sum() for gradient, move in zip(gradients, moves, strict=True))
+    assert slope.item() == pytest.approx((losses[0] - losses[1]) / 2, rel=1e-4)
