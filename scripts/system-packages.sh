@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs the system packages that are missing, or prints the command that does.
 #   run:  a C compiler for the finite element forms, and the libraries that gmsh's wheel links to
-#   test: also the compilers and the reference solver that the tests use
+#   test: also the compilers, the reference solver and the browser that the tests use
 set -euo pipefail
 
 missing=()
@@ -21,6 +21,7 @@ if [ "${1:-run}" = test ]; then
     program g++ g++
     program gfortran gfortran
     program ccx calculix-ccx
+    program chromium chromium
 fi
 [ ${#missing[@]} -eq 0 ] && exit 0
 

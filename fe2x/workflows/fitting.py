@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,14 @@ if TYPE_CHECKING:
     from fe2x.surrogates.network.training import Trained
 
 type Sampler = Callable[[BaseMaterial], Dataset]
-#: A surrogate, and on rank 0 the figure of its fit.
-type Fitted = tuple[Surrogate, Figure | None]
+
+
+class Fitted(NamedTuple):
+    """A surrogate, on rank 0 the figure of its fit, and what its user should be told."""
+
+    surrogate: Surrogate
+    figure: "Figure | None"
+    warnings: tuple[str, ...] = ()
 
 
 def fit_network(
@@ -44,7 +50,7 @@ def with_figure(trained: "Trained", comm: Comm) -> Fitted:
 
     network, unseen, answers = trained
     if comm.rank:
-        return network, None
+        return Fitted(network, None)
     errors = path_errors(answers, unseen)
     shown = np.argsort(errors)[[0, len(errors) // 2, -1]]
     pairs = [
@@ -52,7 +58,7 @@ def with_figure(trained: "Trained", comm: Comm) -> Fitted:
         for word, i in zip(("best", "median", "worst"), shown, strict=True)
     ]
     title = f"The network of {network.provenance.source_name} on {len(errors)} unseen paths"
-    return network, agreement_figure(pairs, network.hypothesis.stress_names, title)
+    return Fitted(network, agreement_figure(pairs, network.hypothesis.stress_names, title))
 
 
 def fit_mlp(origin: BaseMaterial | Dataset, sample: Sampler, comm: Comm, **options: Any) -> Fitted:
@@ -76,20 +82,24 @@ def fit_mlp(origin: BaseMaterial | Dataset, sample: Sampler, comm: Comm, **optio
         figures.append(fit_figure([*names, "plastic increment"], expected, found))
         return mlp.under(origin.hypothesis).record()
 
-    record = on_root(comm, work)
-    return surrogate_from_record(record, "the trained surrogate"), next(iter(figures), None)
+    surrogate = surrogate_from_record(on_root(comm, work), "the trained surrogate")
+    warnings = (warning.removeprefix("warning: "),) if warning else ()
+    return Fitted(surrogate, next(iter(figures), None), warnings)
 
 
 def keep(fitted: Fitted, out: Path | None, comm: Comm) -> Surrogate:
-    """Save the surrogate as `out` and its figure beside it."""
+    """Save the surrogate as `out` and its figure and page beside it."""
     from fe2x.report.style import save_figure
+    from fe2x.workflows.pages.surrogates import write_surrogate_page
 
-    surrogate, figure = fitted
+    surrogate, figure, warnings = fitted
 
     def write(file: Path) -> None:
         surrogate.save(file)
         if figure:
-            save_figure(figure, file.with_suffix(".fit.png"))
+            save_figure(figure, fit := file.with_suffix(".fit.png"))
+            page = file.with_suffix(".fit.html" if file.suffix.lower() == ".html" else ".html")
+            write_surrogate_page(surrogate, fit, warnings, page)
 
     if out:
         surrogate.name = out.stem

@@ -98,7 +98,8 @@ def train(
         source: a dataset or its file; or a material, its file or its library name.
         kind: "network" or "mlp".
         out: the surrogate's file, such as foam.safetensors. Beside it go a plot of the fit,
-            foam.fit.png, and the samples, foam.dataset, from which an interrupted run goes on.
+            foam.fit.png, a report, foam.html, and the samples, foam.dataset, from which an
+            interrupted run goes on.
         device: where torch trains.
         quality: for the network, "quick", "standard" (the default) or "best".
         steps, paths, max_strain, spacing, small_steps: as in `sample`.

@@ -18,6 +18,7 @@ from fe2x.report.style import save_figure
 from fe2x.runtime.mpi import Comm, on_root, or_world, together
 from fe2x.runtime.progress import duration
 from fe2x.workflows.loading import Source
+from fe2x.workflows.pages.verifications import write_verification_page
 from fe2x.workflows.replay import Replay, open_run, real_materials, replay
 from fe2x.workflows.result import Result
 
@@ -64,7 +65,7 @@ def verify(
     """Replay some of a surrogate run's strain histories through the real cell.
 
     Args:
-        run: a result or its folder. A folder also gets verify.json and the figures.
+        run: a result or its folder. A folder also gets verify.json, verify.html and figures.
         points: the most Gauss points to replay. Those that do more work are more likely chosen.
     """
     comm, started = or_world(comm), time.perf_counter()
@@ -81,8 +82,11 @@ def verify(
     def write() -> None:
         if folder:
             write_text(folder / "verify.json", as_json(verification))
-            for name, figure in figures(verification, result, replayed).items():
-                save_figure(figure, folder / f"verify_{name}.png")
+            drawn = figures(verification, result, replayed)
+            files = [folder / f"verify_{name}.png" for name in drawn]
+            for file, figure in zip(files, drawn.values(), strict=True):
+                save_figure(figure, file)
+            write_verification_page(verification, result, files, folder / "verify.html")
 
     on_root(comm, write)
     return verification

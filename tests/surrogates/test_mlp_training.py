@@ -21,7 +21,8 @@ def brief_training(monkeypatch):
 
 def test_training_is_seeded_and_leaves_its_files(tmp_path):
     first = fe2x.train("aluminium", **QUICK, out=tmp_path / "own.safetensors")
-    assert {p.name for p in tmp_path.iterdir()} == {"own.safetensors", "own.dataset", "own.fit.png"}
+    written = {"own.safetensors", "own.dataset", "own.fit.png", "own.html"}
+    assert {p.name for p in tmp_path.iterdir()} == written
     again, other = (fe2x.train(tmp_path / "own.dataset", kind="mlp", seed=s) for s in (0, 1))
     assert first.parameters().digest() == again.parameters().digest() != other.parameters().digest()
     assert again.provenance.source.digest() == fe2x.J2(**ALUMINIUM).record().digest()

@@ -1,0 +1,91 @@
+"""Materials as the cards of a page, from their records."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from fe2x.files.stored import Record
+from fe2x.report.microstructure import phase_colours, phase_pictures
+from fe2x.report.page import Card, Section, Swatch, shown
+from fe2x.runtime.progress import duration
+from fe2x.rve.images.raster import size_text
+from fe2x.surrogates.storage import KINDS
+from fe2x.surrogates.surrogate import Provenance
+
+_MAX_PHASES, _MAX_ITEMS = 12, 24
+
+
+def materials_section(materials: Iterable[tuple[str, Record]]) -> Section:
+    """A card for each named material, and for what each surrogate stands for, but none twice."""
+    cards: dict[str, Card] = {}
+    for name, record in (part for material in materials for part in _parts(*material)):
+        if (digest := record.digest()) not in cards:
+            cards[digest] = _card(name, record)
+    return Section("Materials", cards=list(cards.values()))
+
+
+def spaced(key: str) -> str:
+    """A key as words."""
+    return "3D" if key == "3d" else key.replace("_", " ")
+
+
+def _parts(name: str, record: Record) -> Iterator[tuple[str, Record]]:
+    if "source_name" in record.facts:
+        yield from _parts(record.facts["source_name"], record.part("source"))
+    yield name, record
+
+
+def _card(name: str, record: Record) -> Card:
+    facts = dict(record.facts)
+    model, hypothesis = facts.pop("model"), spaced(facts.pop("hypothesis", ""))
+    if model == "rve" and "image" in record.arrays:
+        return _cell(name, record, hypothesis)
+    if model in KINDS and "source" in facts:
+        made = Provenance.from_record(record)
+        return Card(name, f"{model} surrogate of {made.source_name}, {hypothesis}", _made(made))
+    if model == "elastic_part":
+        return Card(name, "the main material's stiffness alone")
+    return Card(name, f"{model}, {hypothesis}", _worded(facts))
+
+
+def _cell(name: str, record: Record, hypothesis: str) -> Card:
+    image, facts = record.arrays["image"], record.facts
+    laws = {int(value): law for value, law in facts["phases"].items()}
+    colours = phase_colours({value: law is not None for value, law in laws.items()})
+    values, counts = np.unique(image, return_counts=True)
+    swatches = []
+    for place in np.argsort(-counts)[:_MAX_PHASES]:
+        law = _worded(laws[values[place]] or {"model": "void"})
+        title = f"{counts[place] / image.size:.1%} {law.pop('model')}"
+        text = ", ".join(f"{key} {value}" for key, value in law.items())
+        swatches.append(Swatch(colours[values[place]], title, text))
+    return Card(
+        name,
+        f"FFT cell of {size_text(image.shape)} pixels in {len(values)} phases, {hypothesis}",
+        _worded({key: facts[key] for key in ("pixel_size", "tolerance")}),
+        *phase_pictures(image, colours, facts["pixel_size"]),
+        swatches,
+    )
+
+
+def _made(made: Provenance) -> dict[str, str]:
+    return {
+        **{f"held-out error, {spaced(key)}": f"{size:.2%}" for key, size in made.errors.items()},
+        **{f"trained up to {spaced(k)}": f"{size:.3g}" for k, size in made.training_range.items()},
+        "sampling": duration(made.sampling_seconds),
+        "training": duration(made.training_seconds),
+    }
+
+
+def _worded(facts: Mapping[str, Any]) -> dict[str, str]:
+    return {spaced(key): _brief(value) for key, value in facts.items() if value is not None}
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Mapping):
+        value = [f"{key} {item}" for key, item in _worded(value).items()]
+    if not isinstance(value, list | tuple):
+        return shown(value)
+    items = [*map(_brief, value[:_MAX_ITEMS]), *["…"] * (len(value) > _MAX_ITEMS)]
+    return f"[{', '.join(items)}]"
