@@ -1,21 +1,27 @@
 """Communicators, and errors that reach every rank so that none is left waiting."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, cast
 
 from fe2x.errors import Fe2xError, InputError
+from fe2x.runtime.threads import ranks_on_node
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 type Comm = Intracomm
 
+# Each launcher of ranks sets one of these.
+_LAUNCHED = ("PMI_RANK", "PMI_ID", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID")
+
 
 class _Alone:
-    """The object collectives of a one-rank communicator, for machines that have no MPI."""
+    """The object collectives of a one-rank communicator, for work without MPI."""
 
     rank = 0
     size = 1
@@ -38,7 +44,25 @@ class _Alone:
 
 @cache
 def world() -> Comm:
-    """MPI's world communicator, or a one-rank stand-in where no MPI library is installed."""
+    """MPI's world communicator, or a one-rank stand-in where MPI is not needed or not there."""
+    comm = _start_mpi() if _needs_mpi() else cast("Comm", _Alone())
+    if comm.size < ranks_on_node():
+        print(
+            f"warning: {ranks_on_node()} ranks were started, but each is alone and does all the "
+            "work. Use the mpirun of the MPI library that mpi4py loads; `pip install mpich` gives "
+            "both.",
+            file=sys.stderr,
+        )
+    return comm
+
+
+def _needs_mpi() -> bool:
+    """A system's MPI library may lack its programs, and then starting it ends the process."""
+    launched = any(variable in os.environ for variable in _LAUNCHED)
+    return launched or "mpi4py.MPI" in sys.modules or find_spec("dolfinx") is not None
+
+
+def _start_mpi() -> Comm:
     if not os.path.exists("/sys/class/infiniband"):  # noqa: PTH110
         # UCX otherwise probes for network cards, which fails in many containers.
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")

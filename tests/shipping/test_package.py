@@ -11,13 +11,16 @@ from support import ROOT, launch
 import fe2x
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-# As where the extra is not installed: no DOLFINx, and no MPI library for mpi4py to load.
+# As where the extra is not installed.
 BARE = """
 import sys
-sys.modules.update(dict.fromkeys(["dolfinx_solver", "dolfinx", "petsc4py", "mpi4py.MPI"]))
+sys.modules.update(dict.fromkeys(["dolfinx_solver", "dolfinx", "petsc4py"]))
 import fe2x.cli.main
 assert "unpacked" in fe2x.__file__
-fe2x.cli.main.main()
+try:
+    fe2x.cli.main.main()
+finally:
+    assert "mpi4py.MPI" not in sys.modules, "a broken MPI library would have ended this"
 """
 
 
@@ -54,6 +57,12 @@ def test_without_the_extra_run_finds_its_case_and_says_how_to_get_dolfinx(unpack
     assert done.returncode == 2, done.stderr
     assert 'pip install "fe2x[dolfinx]"' in done.stderr
     assert not (tmp_path / "x").exists()
+
+
+def test_ranks_of_a_foreign_launcher_are_told_that_they_are_alone():
+    foreign = {"OMPI_COMM_WORLD_RANK": "0", "OMPI_COMM_WORLD_LOCAL_SIZE": "4"}
+    done = launch("python", "-c", "from fe2x.runtime.mpi import world; world()", env=foreign)
+    assert "4 ranks were started, but each is alone" in done.stderr
 
 
 def test_the_conda_environment_asks_for_every_dependency():
