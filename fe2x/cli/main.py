@@ -4,7 +4,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -25,8 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in _COMMANDS.split():
-    if find_spec(f"fe2x.cli.{_name}"):
-        app.command(_name)(import_module(f"fe2x.cli.{_name}").command)
+    app.command(_name)(import_module(f"fe2x.cli.{_name}").command)
 
 
 def _show_version(asked: bool) -> None:
@@ -53,6 +51,8 @@ def reporting() -> Iterator[None]:
         if world().rank == 0:
             print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except OSError as error:
         print(f"error: {describe_os_error(error)}", file=sys.stderr)
         _leave(2)

@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, cast
 
 from fe2x.errors import Fe2xError, InputError
+from fe2x.runtime import threads
 from fe2x.runtime.threads import ranks_on_node
 
 if TYPE_CHECKING:
@@ -66,6 +67,9 @@ def _start_mpi() -> Comm:
     if not os.path.exists("/sys/class/infiniband"):  # noqa: PTH110
         # UCX otherwise probes for network cards, which fails in many containers.
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
+    # Where ranks outnumber cores, one that waits must give its core away, which MPICH does not.
+    if threads.oversubscribed():
+        os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError):

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from pathlib import Path
 
 _RANKS_ON_NODE = (
     "MPI_LOCALNRANKS",  # MPICH and Intel MPI
@@ -26,9 +27,22 @@ def budget() -> int:
     """Threads for this rank: OMP_NUM_THREADS if it is set, or else its share of the cores."""
     if chosen := _leading_count("OMP_NUM_THREADS"):
         return chosen
-    cores = os.cpu_count() or 1
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
-    return max(1, allowed // ranks_on_node())
+    return max(1, _cores() // ranks_on_node())
+
+
+def oversubscribed() -> bool:
+    """Whether this node has more ranks than cores."""
+    return ranks_on_node() > (os.cpu_count() or 1)
+
+
+def _cores() -> int:
+    """Those that this process may run on, within its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):  # there is none, or it is "max"
+        return cores or 1
+    return min(cores or 1, -(-quota // period))
 
 
 def share_cores() -> None:

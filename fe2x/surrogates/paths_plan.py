@@ -11,7 +11,7 @@ from scipy.stats import norm, qmc
 from fe2x.files.schema import Count, Positive, Table
 from fe2x.materials.base import BaseMaterial
 from fe2x.materials.protocol import Array
-from fe2x.surrogates.network.quality import DEFAULT_QUALITY, QUALITIES
+from fe2x.surrogates.quality import DEFAULT_QUALITY, QUALITIES
 from fe2x.surrogates.recorder import LoadPath, Recorder, follow
 from fe2x.surrogates.scale import Scale
 

@@ -8,8 +8,8 @@ from fe2x.materials.base import BaseMaterial
 from fe2x.runtime.mpi import Comm, or_world, together
 from fe2x.runtime.progress import note
 from fe2x.surrogates.dataset import Dataset
-from fe2x.surrogates.network.quality import DEFAULT_QUALITY
 from fe2x.surrogates.paths_plan import PathsOptions, PathsPlan, paths_plan
+from fe2x.surrogates.quality import DEFAULT_QUALITY
 from fe2x.surrogates.sampling import run_plan
 from fe2x.surrogates.scale import Scale
 from fe2x.surrogates.storage import surrogate_from_record

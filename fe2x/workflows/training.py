@@ -15,9 +15,9 @@ from fe2x.materials.protocol import Material
 from fe2x.runtime.mpi import Comm, on_root, or_world, together
 from fe2x.runtime.progress import duration
 from fe2x.surrogates.dataset import Dataset, load_dataset
-from fe2x.surrogates.network.quality import DEFAULT_QUALITY, QUALITIES
 from fe2x.surrogates.paired_plan import PairedOptions, check_hypothesis, paired_plan
 from fe2x.surrogates.paths_plan import PathsOptions, paths_plan
+from fe2x.surrogates.quality import DEFAULT_QUALITY, QUALITIES
 from fe2x.surrogates.sampling import Plan, run_plan
 from fe2x.surrogates.scale import Scale
 from fe2x.surrogates.surrogate import Surrogate

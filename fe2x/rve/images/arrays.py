@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from fe2x.errors import InputError, suggest
-from fe2x.files.hdf5 import load_h5py
+from fe2x.runtime.libraries import import_apart
 from fe2x.rve.images.raster import Grid, Raster, check_size
 
 
@@ -34,7 +34,7 @@ def read_npz(path: Path, limit: int, axes: str | None, dataset: str | None) -> R
 
 def read_hdf5(path: Path, limit: int, axes: str | None, dataset: str | None) -> Raster:
     """A dataset in FANS's layout: indexed [z, y, x] unless its `permute_order` is "xyz"."""
-    h5py = load_h5py()
+    h5py = import_apart("h5py")
     with h5py.File(path, "r") as file:
         names: list[str] = []
         file.visit(names.append)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fe2x.errors import InputError
 from fe2x.files.atomic import check_writable, replacing
-from fe2x.files.hdf5 import load_h5py
+from fe2x.runtime.libraries import import_apart
 from fe2x.rve.images.vti import write_vti
 
 _FLAT = (".png", ".bmp", ".gif")
@@ -38,7 +38,7 @@ def write_image(path: Path, white: NDArray[np.bool_]) -> None:
         elif ending == ".npz":
             np.savez_compressed(file, phases=labels)
         elif ending in (".h5", ".hdf5"):
-            with load_h5py().File(file, "w") as store:
+            with import_apart("h5py").File(file, "w") as store:
                 data = store.create_dataset("ms", data=np.atleast_3d(labels).T, compression="gzip")
                 data.attrs["permute_order"] = "zyx"
         elif ending in _FLAT:

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fe2x.errors import InputError
-from fe2x.files.hdf5 import load_h5py
 from fe2x.files.text import check_file, read_text, resolve
+from fe2x.runtime.libraries import import_apart
 from fe2x.structure.mesh.draft import MAX_MESH_BYTES, Draft, unsupported
 from fe2x.structure.mesh.shapes import FROM_VTK, Indices
 from fe2x.structure.mesh.tags import Tagged, draft_from_tags
@@ -158,7 +158,7 @@ def _array(path: Path, parent: Element) -> NDArray[Any]:
 
 
 def _dataset(path: Path, file: Path, name: str) -> NDArray[Any]:
-    h5py = load_h5py()
+    h5py = import_apart("h5py")
     if not file.is_file():
         raise InputError(f"{path}: its arrays are in {file}, which is missing. Keep both together.")
     with h5py.File(file, "r") as opened:

@@ -26,8 +26,8 @@ _BATCH = 256
 class Network(Surrogate):
     """A surrogate for any loading and any anisotropy; `model` gives its equations.
 
-    A point's state is p (n, K) and a (K,). The rest serves only as a first guess: x, and of the last
-    step its change of x, the modes' shift (m,) and the derivative of that by x, (m, n).
+    A point's state is p (n, K) and a (K,). The rest serves only as a first guess: x, and of the
+    last step its change of x, the modes' shift (m,) and the derivative of that by x, (m, n).
     """
 
     kind = "network"

@@ -9,9 +9,9 @@ from fe2x.surrogates.network.assessment import predict
 from fe2x.surrogates.network.fitting import Units, fit
 from fe2x.surrogates.network.learnable import Learnable
 from fe2x.surrogates.network.material import Network
-from fe2x.surrogates.network.quality import effort
 from fe2x.surrogates.network.training import Trained, finish, hold_out
 from fe2x.surrogates.paths_plan import PathsPlan
+from fe2x.surrogates.quality import effort
 from fe2x.surrogates.recorder import LoadPath
 
 _RATE = 0.02

@@ -123,8 +123,9 @@ class Solver:
     def equilibrate(self, start: Start, shift: Tensor, limits: Tensor) -> tuple[Flow, Tensor]:
         """Newton's method from `shift`, until each point's residual is within its limit.
 
-        Returns the flow and a recent `factor`. The Hessian only steers, so it is in single precision
-        unless a point proves hard, and it is kept while it serves. Failed points get a shift of NaN.
+        Returns the flow and a recent `factor`. The Hessian only steers, so it is in single
+        precision unless a point proves hard, and it is kept while it serves. A point that fails
+        gets a shift of NaN.
         """
         points = torch.arange(len(shift), device=shift.device)
         flow = self.flow(start, shift)

@@ -17,8 +17,8 @@ from fe2x.surrogates.network.fitting import Units, fit
 from fe2x.surrogates.network.learnable import Learnable
 from fe2x.surrogates.network.material import Network
 from fe2x.surrogates.network.model import Model
-from fe2x.surrogates.network.quality import effort
 from fe2x.surrogates.paths_plan import KINDS, PathsPlan
+from fe2x.surrogates.quality import effort
 from fe2x.surrogates.recorder import LoadPath
 from fe2x.surrogates.surrogate import Provenance
 
