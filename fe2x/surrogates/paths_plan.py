@@ -21,7 +21,7 @@ KINDS = [
     "turning",
     "steered",
     "cyclic",
-    "proportional",
+    "turning",
     "turning",
     "steered",
     "curved",
