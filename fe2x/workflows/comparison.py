@@ -19,7 +19,7 @@ from fe2x.workflows.analysis import AnalysisError, load_case, run
 from fe2x.workflows.loading import Source
 from fe2x.workflows.preparation import prepare
 from fe2x.workflows.result import Result
-from fe2x.workflows.result_folder import check_folder
+from fe2x.workflows.result_folder import PAGE, check_folder
 from fe2x.workflows.scores import score
 
 
@@ -93,7 +93,7 @@ def compare(
 
 def _distinct(names: Sequence[str]) -> list[str]:
     """Names that differ, and that are safe as folders and in a spreadsheet."""
-    taken = {files.SUMMARY, files.TABLE, *files.FIGURES}
+    taken = {files.SUMMARY, files.TABLE, PAGE, *files.FIGURES}
     labels = []
     for name in names:
         label = stem = re.sub(r"[^\w.+-]+", "_", name).strip(".+-")[:80] or "material"

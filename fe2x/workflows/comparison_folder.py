@@ -13,6 +13,7 @@ from fe2x.files.atomic import write_text
 from fe2x.report.tables import format_table
 from fe2x.runtime.progress import duration
 from fe2x.workflows.result import Result
+from fe2x.workflows.result_folder import PAGE
 
 SUMMARY, TABLE = "compare.json", "compare.csv"
 FIGURES = CURVES, CONTOURS, DIFFERENCE = "curves.png", "contours.png", "difference.png"
@@ -32,11 +33,8 @@ _SHOWN: dict[str, tuple[str, Callable[[Any], str]]] = {
 
 def describe(results: Mapping[str, Result], rows: Rows) -> str:
     """The table, followed by the runs that diverged and the warnings."""
-    columns = {"material": list(rows)}
-    for key, (title, word) in _SHOWN.items():
-        columns[title] = ["-" if row[key] is None else word(row[key]) for row in rows.values()]
     name, reference = next(iter(results.items()))
-    lines = [f"{reference.summary['case']}, against {name}:", format_table(columns)]
+    lines = [f"{reference.summary['case']}, against {name}:", format_table(_worded(rows))]
     for name, result in results.items():
         if rows[name]["status"] == "diverged":
             lines.append(
@@ -49,8 +47,11 @@ def describe(results: Mapping[str, Result], rows: Rows) -> str:
 
 
 def write_comparison(results: Mapping[str, Result], rows: Rows, folder: Path) -> None:
-    """Write the figures and the table. The JSON file comes last, so it vouches for the rest."""
+    """Write the figures, the page and the table. The JSON file comes last, to vouch for them."""
+    from fe2x.workflows.pages.comparisons import write_comparison_page
+
     _write_figures(results, rows, folder)
+    write_comparison_page(results, _worded(rows), folder / DIFFERENCE, folder / PAGE)
     name, reference = next(iter(results.items()))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -59,6 +60,13 @@ def write_comparison(results: Mapping[str, Result], rows: Rows, folder: Path) ->
     write_text(folder / TABLE, text.getvalue())
     summary = {"case": reference.summary["case"], "reference": name, "materials": rows}
     write_text(folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
+
+
+def _worded(rows: Rows) -> dict[str, list[str]]:
+    columns = {"material": list(rows)}
+    for key, (title, word) in _SHOWN.items():
+        columns[title] = ["-" if row[key] is None else word(row[key]) for row in rows.values()]
+    return columns
 
 
 def _write_figures(results: Mapping[str, Result], rows: Rows, folder: Path) -> None:

@@ -18,7 +18,9 @@ from fe2x.workflows.result import RESULT_FILE, Result, store_result
 
 CHECKPOINT = "checkpoint"
 _HISTORY, _SUMMARY = "history.csv", "summary.json"
-_FINAL = (RESULT_FILE, "curve.png", "contour.png", "fields.pvd", "fields/step-*.vtu")
+PAGE = "report.html"
+_FINAL = (RESULT_FILE, PAGE, "curve.png", "contour.png", "fields.pvd", "fields/step-*.vtu")
+_VERIFIED = ("verify.json", "verify.html", "verify_force.png", "verify_paths.png")
 _CHECKPOINT_FILES = (f"{CHECKPOINT}/checkpoint.safetensors", f"{CHECKPOINT}/*.safetensors")
 
 
@@ -41,6 +43,7 @@ def begin_folder(
 ) -> None:
     """Clear away what an earlier run left, except a checkpoint in use, and start the history."""
     _remove(folder, _FINAL if resumed else (*_FINAL, *_CHECKPOINT_FILES))
+    _remove(folder, _VERIFIED)
     table = np.reshape(rows, (-1, len(columns)))
     write_columns(folder / _HISTORY, dict(zip(columns, table.T, strict=True)))
     write_summary(folder, summary)
@@ -62,12 +65,15 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
 
 def write_result(result: Result, folder: Path) -> None:
     """Write every file of a result. The summary comes last, so its status holds for them all."""
+    from fe2x.workflows.pages.runs import write_run_page
+
     store_result(result, folder)
     _remove(folder, _FINAL[1:])
     write_columns(folder / _HISTORY, result.history)
     if len(result.history["time"]):
         _write_fields(result, folder)
         _write_figures(result, folder)
+    write_run_page(result, folder / PAGE)
     write_summary(folder, result.summary)
     if result.summary["status"] == "converged":
         _remove(folder, _CHECKPOINT_FILES)

@@ -28,10 +28,10 @@ def inputs_section(results: Sequence[Result], then: str = "") -> Section:
     text = "The case as it was run. Save it as case.toml, and give the command at its top."
     if not all(one["source"] for one in materials):
         text += " A material that was made in Python has no file to name there."
-    prints = {"mesh": inputs["digests"]["mesh"]} | {one["name"]: one["digest"] for one in materials}
+    prints = {inputs["digests"]["mesh"]: "mesh"} | {one["digest"]: one["name"] for one in materials}
     cards = [
         Card("Versions", facts=versions),
-        Card("Fingerprints", facts={name: digest[:16] for name, digest in prints.items()}),
+        Card("Fingerprints", facts={digest[:16]: name for digest, name in prints.items()}),
     ]
     return Section("Inputs and versions", text, code="\n".join(lines), cards=cards)
 

@@ -18,11 +18,11 @@ def write_surrogate_page(
     headlines = {f"held-out error, {spaced(k)}": f"{size:.2%}" for k, size in made.errors.items()}
     headlines["to sample"] = duration(made.sampling_seconds)
     headlines["to train"] = duration(made.training_seconds)
-    prints = {made.source_name: made.source, surrogate.name: record}
+    prints = {"material": made.source, "surrogate": record}
     inputs = [
         Card("Settings", facts={spaced(key): value for key, value in made.settings.items()}),
         versions_card("torch", "numpy", "numba"),
-        Card("Fingerprints", facts={name: one.digest()[:16] for name, one in prints.items()}),
+        Card("Fingerprints", facts={one.digest()[:16]: name for name, one in prints.items()}),
     ]
     page = Page(
         kind="Surrogate",
