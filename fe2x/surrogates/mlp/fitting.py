@@ -5,17 +5,21 @@ from itertools import pairwise
 import numpy as np
 import torch
 
+from fe2x.materials.protocol import Array
 from fe2x.runtime.mpi import Comm
 from fe2x.runtime.progress import Progress
 from fe2x.surrogates.mlp.perceptron import HIDDEN, Perceptron
 from fe2x.surrogates.mlp.samples import Samples
+from fe2x.surrogates.mlp.stability import Stability
 
-UPDATES = 20_000
+UPDATES = 15_000
 _BATCH = 256
 _RATE = 0.02
 
 
-def fit(samples: Samples, comm: Comm, *, updates: int, seed: int, device: str) -> Perceptron:
+def fit(
+    samples: Samples, stiffness: Array, comm: Comm, *, updates: int, seed: int, device: str
+) -> Perceptron:
     """Run Adam on mini-batches, with one cycle of its rate. Rank 0 of `comm` shows progress."""
     means = [np.nanmean(values, axis=0) for values in samples]
     scales = [np.nanstd(values, axis=0) for values in samples]
@@ -24,6 +28,7 @@ def fit(samples: Samples, comm: Comm, *, updates: int, seed: int, device: str) -
         for values, mean, scale in zip(samples, means, scales, strict=True)
     )
     wanted, targets = ~targets.isnan(), targets.nan_to_num()
+    stability = Stability(samples, stiffness, scales, inputs)
     generator = torch.Generator().manual_seed(seed)
     layers = _initial_layers(inputs.shape[1], generator, device)
     optimiser = torch.optim.Adam(
@@ -35,9 +40,12 @@ def fit(samples: Samples, comm: Comm, *, updates: int, seed: int, device: str) -
     with Progress(comm, "training", updates) as progress, torch.enable_grad():
         for update in range(updates):
             rows = torch.randint(len(inputs), (_BATCH,), generator=generator).to(device)
-            misfit = (_forward(layers, inputs[rows]) - targets[rows]) * wanted[rows]
+            probes, probed = stability.draw(generator)
+            outputs = _forward(layers, torch.cat([inputs[rows], probes]))
+            misfit = (outputs[:_BATCH] - targets[rows]) * wanted[rows]
+            loss = misfit.square().mean().sqrt() + stability.penalty(outputs[_BATCH:], probed)
             optimiser.zero_grad()
-            misfit.square().mean().sqrt().backward()
+            loss.backward()
             optimiser.step()
             schedule.step()
             progress.update(update + 1)

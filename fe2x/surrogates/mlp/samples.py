@@ -34,7 +34,8 @@ def merged_samples(
     """Runs of consecutive steps, each taken as one step and ending at a `usable` one.
 
     The plan takes its large steps late, so it has none that starts near first yield. Its paths
-    are nearly proportional, and one long step then gives what several short ones do.
+    are nearly proportional, and one long step then gives what several short ones do. Runs of no
+    steps are among them: they teach that a point at rest keeps its stress.
     """
     elastic = _from_virgin(path.strain) @ dataset.stiffness.T
     sizes = np.linalg.norm(np.diff(elastic, axis=0), axis=1)
@@ -42,7 +43,8 @@ def merged_samples(
     start, end = np.triu_indices(len(length), 2)
     allowed = np.flatnonzero((length[end] - length[start] <= sizes.max()) & usable[end - 1])
     chosen = random.permutation(allowed)[: len(sizes) // 2]
-    return _spans(path, dataset, start[chosen], end[chosen])
+    resting = np.flatnonzero(usable) + 1
+    return _spans(path, dataset, np.append(start[chosen], resting), np.append(end[chosen], resting))
 
 
 def _spans(path: LoadPath, dataset: Dataset, start: NDArray[Any], end: NDArray[Any]) -> Samples:

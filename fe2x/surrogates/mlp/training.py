@@ -50,7 +50,9 @@ def train_mlp(
     updates = updates or fitting.UPDATES
     paths = _checked_samples(dataset)
     training, unseen = _split(dataset, paths, merge_steps, interior, np.random.default_rng(seed))
-    network = fitting.fit(training, comm, updates=updates, seed=seed, device=device)
+    network = fitting.fit(
+        training, dataset.stiffness, comm, updates=updates, seed=seed, device=device
+    )
     found = network(unseen.inputs)[0]
     if not np.isfinite(found).all():
         raise ConvergenceError(f"Training on {dataset.name} diverged. Try another --seed.")
