@@ -1,0 +1,18 @@
+from dataclasses import replace
+
+import pytest
+
+import fe2x
+
+
+@pytest.mark.parametrize("name", ["foam-mlp", "foam-network"])
+def test_the_plate_with_an_export_gives_the_surrogates_curve(tmp_path, name):
+    case = replace(fe2x.load_case("plate"), mesh_parameters={"size": 1.0})
+    fe2x.export(name, tmp_path, case=case)
+    expected, found = fe2x.run(case, name), fe2x.run(case, tmp_path / "umat.toml")
+    # Both stop iterating at the surrogate's precision.
+    tolerance = max(1e-7, fe2x.load_material(name).precision)
+    assert found.history["load.force"] == pytest.approx(
+        expected.history["load.force"], rel=tolerance
+    )
+    assert (tmp_path / "material.inp").read_text() in (tmp_path / "plate.inp").read_text()
