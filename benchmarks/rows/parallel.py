@@ -1,0 +1,68 @@
+"""The speed on two ranks, and on two threads, over that on one."""
+
+import time
+
+import specimens
+from processes import call
+from records import Line
+from stopwatch import best_steps
+
+import fe2x
+from fe2x.runtime.mpi import or_world
+from rows.structures import warmed
+
+_DRIVEN_STEPS = 5
+
+
+def ranks(quick: bool, out: str) -> list[Line]:
+    one, two = (call(seconds_on_ranks, quick, ranks=count) for count in (1, 2))
+    return _speed_ups(one, two, "ranks", 1.8)
+
+
+def threads(quick: bool, out: str) -> list[Line]:
+    lines = []
+    # Even the quick cell is large enough to be given a second thread.
+    for size in [(360, 2)] if quick else [(1024, 2), (64, 3)]:
+        one, two = (call(seconds_on_threads, *size, threads=count) for count in (1, 2))
+        lines += _speed_ups(one, two, "threads", 1.5)
+    return lines
+
+
+def seconds_on_ranks(quick: bool) -> dict[str, float] | None:
+    """The wall time of each job, from rank 0."""
+    comm, cell = or_world(None), warmed(specimens.foam_or_small(128, quick))
+    runs = [fe2x.run("cantilever", cell, steps=4 if quick else None) for _ in range(2)]
+    paths, start = 16 if quick else 64, time.perf_counter()
+    fe2x.sample(cell, paths=paths, steps=8 if quick else None)
+    seconds = {
+        f"FE² cantilever with {cell.name}": min(run.summary["solve_seconds"] for run in runs),
+        f"sampling {paths} paths of {cell.name}": time.perf_counter() - start,
+    }
+    return seconds if comm.rank == 0 else None
+
+
+def seconds_on_threads(side: int, dimension: int) -> dict[str, float]:
+    """The best time of each job. The first repeat also plans the FFTs and loads the kernels."""
+    solves = []
+    for _ in range(2):
+        cell = specimens.foam(side) if dimension == 2 else specimens.porous(side)
+        start = time.perf_counter()
+        cell.elastic_stiffness()
+        solves.append(time.perf_counter() - start)
+    steps = best_steps(cell, specimens.ramp(cell)[:_DRIVEN_STEPS], 2)
+    return {f"homogenize {cell.name}": min(solves), f"drive {cell.name}": steps.seconds.sum()}
+
+
+def _speed_ups(
+    one: dict[str, float], two: dict[str, float], workers: str, target: float
+) -> list[Line]:
+    return [
+        Line(
+            f"{job}, two {workers} over one",
+            one[job] / two[job],
+            "times",
+            at_least=target,
+            note=f"{one[job]:.3g} s and {two[job]:.3g} s",
+        )
+        for job in one
+    ]
