@@ -11,14 +11,15 @@ from fe2x.materials.parameters import Hardening, Parameters
 from fe2x.materials.protocol import Array
 from fe2x.materials.return_map import BULK, FRICTION, KINEMATIC, SATURATION, SHEAR, TABLE
 from fe2x.materials.voigt import isotropic_stiffness
-from fe2x.rve.solver import pixel_laws
+from fe2x.rve.solver import general_laws, pixel_laws
 from fe2x.rve.solver.compiled import Field
 from fe2x.rve.solver.grid import Grid
 
-_VECTORISED = {
-    Hypothesis.PLANE_STRESS: pixel_laws.plane_stress,
-    Hypothesis.PLANE_STRAIN: pixel_laws.plane_strain,
-    Hypothesis.THREE_D: pixel_laws.three_d,
+# For linear hardening, and for any law.
+_KERNELS = {
+    Hypothesis.PLANE_STRESS: (pixel_laws.plane_stress, general_laws.plane_stress),
+    Hypothesis.PLANE_STRAIN: (pixel_laws.plane_strain, general_laws.radial),
+    Hypothesis.THREE_D: (pixel_laws.three_d, general_laws.radial),
 }
 
 
@@ -80,17 +81,19 @@ class Phases:
         new: Field,
         spans: Sequence[tuple[int, int]],
     ) -> int:
-        flowing = 0
+        flowing, (linear, general) = 0, _KERNELS[self.hypothesis]
         for simple, law, span in zip(laws, self._constants, spans, strict=True):
             if simple is not None:
-                flowing += _VECTORISED[self.hypothesis](simple, strain, old, new, *span)
+                flowing += linear(simple, strain, old, new, *span)
+            elif (count := general(law, strain, old, new, *span)) >= 0:
+                flowing += count
             else:
                 kind, unwanted = return_map.KIND[self.hypothesis], np.empty((0, 0, 0), new.dtype)
                 flowing += return_map.step_points(kind, law, strain, old, new, unwanted, *span)
         return flowing
 
     def _simple_law(self, law: Array, real: Any, elastic: bool) -> Field | None:
-        """The constants of the vectorised kernel, if it can stand for this law."""
+        """The constants of the kernel for linear hardening, if it can stand for this law."""
         margin = 1 + 16 * np.finfo(real).eps
         if elastic:
             return np.array([law[SHEAR], law[BULK], np.inf, 0.0, margin], real)

@@ -1,7 +1,7 @@
 """J2 with linear hardening, and elasticity, written without branches for the vector units.
 
-They give the stresses of `materials.return_map.step_points`, which serves every other law and
-the tangents. `law` is (G, K, yield stress, hardening, 1 + the round-off that is not yield).
+They give the stresses of `materials.return_map.step_points`, which also gives the tangents.
+`law` is (G, K, yield stress, hardening, 1 + the round-off that is not yield).
 Each returns how many pixels flow.
 """
 
@@ -9,6 +9,8 @@ import numpy as np
 from numba import int32, uint64
 
 from fe2x.rve.solver.compiled import Field, kernel
+
+_BLOCK = 256
 
 
 @kernel
@@ -83,23 +85,35 @@ def plane_strain(law: Field, strain: Field, old: Field, new: Field, start: int, 
 
 @kernel
 def three_d(law: Field, strain: Field, old: Field, new: Field, start: int, stop: int) -> int:
-    """The radial return, with rows xx, yy, zz, xy, xz, yz, p."""
+    """The radial return, with rows xx, yy, zz, xy, xz, yz, p.
+
+    The compiler will not vectorise a loop that may write to seven overlapping rows, so the answers
+    go through a block whose rows are a known distance apart.
+    """
     real = law.dtype.type
     third, two, shear, bulk = real(1 / 3), real(2), law[0], law[1]
-    flowing = int32(0)
-    for i in range(uint64(start), uint64(stop)):
-        volume = strain[0, i] + strain[1, i] + strain[2, i]
-        mean = third * (old[0, i] + old[1, i] + old[2, i])
-        xx = old[0, i] - mean + two * shear * (strain[0, i] - third * volume)
-        yy = old[1, i] - mean + two * shear * (strain[1, i] - third * volume)
-        zz, xy = -xx - yy, old[3, i] + shear * strain[3, i]
-        xz, yz, p = old[4, i] + shear * strain[4, i], old[5, i] + shear * strain[5, i], old[6, i]
-        square = xx * xx + yy * yy + zz * zz + two * (xy * xy + xz * xz + yz * yz)
-        flow, factor = _radial_return(law, square, p)
-        mean += bulk * volume
-        new[0, i], new[1, i], new[2, i] = mean + factor * xx, mean + factor * yy, mean + factor * zz
-        new[3, i], new[4, i], new[5, i], new[6, i] = factor * xy, factor * xz, factor * yz, p + flow
-        flowing = int32(flowing + int32(flow > 0))
+    flowing, width, block = int32(0), uint64(_BLOCK), np.empty(7 * _BLOCK, law.dtype)
+    for first in range(uint64(start), uint64(stop), width):
+        count = min(width, uint64(stop) - first)
+        for j in range(count):
+            i = first + j
+            volume = strain[0, i] + strain[1, i] + strain[2, i]
+            mean = third * (old[0, i] + old[1, i] + old[2, i])
+            xx = old[0, i] - mean + two * shear * (strain[0, i] - third * volume)
+            yy = old[1, i] - mean + two * shear * (strain[1, i] - third * volume)
+            zz, xy = -xx - yy, old[3, i] + shear * strain[3, i]
+            xz, yz = old[4, i] + shear * strain[4, i], old[5, i] + shear * strain[5, i]
+            square = xx * xx + yy * yy + zz * zz + two * (xy * xy + xz * xz + yz * yz)
+            flow, factor = _radial_return(law, square, old[6, i])
+            mean, p = mean + bulk * volume, old[6, i] + flow
+            block[j], block[width + j] = mean + factor * xx, mean + factor * yy
+            block[uint64(2) * width + j] = mean + factor * zz
+            block[uint64(3) * width + j], block[uint64(4) * width + j] = factor * xy, factor * xz
+            block[uint64(5) * width + j], block[uint64(6) * width + j] = factor * yz, p
+            flowing = int32(flowing + int32(flow > 0))
+        for row in range(uint64(7)):
+            for j in range(count):
+                new[row, first + j] = block[row * width + j]
     return flowing
 
 
