@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fe2x.materials.protocol import Array
+from fe2x.runtime.team import Team
 from fe2x.rve.solver import stencils, vectors
 from fe2x.rve.solver.compiled import Field
-from fe2x.runtime.team import Team
 
 # Below this, waking a thread costs more than it saves.
 _PIXELS_A_THREAD = 60_000
