@@ -43,21 +43,23 @@ class PlaneGreen(Green):
         scale, (vx, vy) = self._symbol(grid.shape)
         factors = [scale - (vx**2 + vy**2) / 2, (vx**2 - vy**2) / 2, vx * vy]
         symbol = np.ascontiguousarray(np.transpose(factors, (0, 2, 1)), np.float32)
-        # Each stage prepares a thread's rows and transforms them. It writes to no buffer that
-        # another thread may still be reading. Buffer 0 keeps its zeros in the pores.
+        # Each stage prepares a thread's rows and transforms them. Buffer 0 keeps its zeros in the
+        # pores. Threads must write to no buffer that another may still read; a lone one does better
+        # to stay within two, which its cache holds.
+        (a, b), (c, d), (e, f) = [(2, 3), (1, 2), (3, 1)] if grid.team.size > 1 else [(2, 1)] * 3
         self._stages = [
             (lambda start, stop: None, passes(upright, ny, 0, 1, "FFTW_FORWARD")),
             (
-                partial(_transpose, upright[1].view(float), turned[2].view(float), nx),
-                passes(turned, nx, 2, 3, "FFTW_FORWARD"),
+                partial(_transpose, upright[1].view(float), turned[a].view(float), nx),
+                passes(turned, nx, a, b, "FFTW_FORWARD"),
             ),
             (
-                partial(_multiply, symbol, turned[3].view(np.float32), turned[1].view(np.float32)),
-                passes(turned, nx, 1, 2, "FFTW_BACKWARD"),
+                partial(_multiply, symbol, turned[b].view(np.float32), turned[c].view(np.float32)),
+                passes(turned, nx, c, d, "FFTW_BACKWARD"),
             ),
             (
-                partial(_transpose, turned[2].view(float), upright[3].view(float), ny),
-                passes(upright, ny, 3, 1, "FFTW_BACKWARD"),
+                partial(_transpose, turned[d].view(float), upright[e].view(float), ny),
+                passes(upright, ny, e, f, "FFTW_BACKWARD"),
             ),
         ]
         buffers[:] = 0

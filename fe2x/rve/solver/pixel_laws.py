@@ -36,7 +36,7 @@ def plane_stress(law: Field, strain: Field, old: Field, new: Field, start: int, 
         mean2, deviator2 = mean * mean, three * (split * split + sxy * sxy)
         flows = mean2 + deviator2 > limit * limit * margin
         x = zero
-        for _ in range(3 if real(1e-10) + one == one else 5):
+        for _ in range(3 if real(1e-10) + one == one else 4):
             da, db = one + a * x, one + b * x
             part_a, part_b = mean2 * db * db, deviator2 * da * da
             square = part_a + part_b

@@ -64,9 +64,10 @@ class Stepper:
         increment = strain - anchor.strain
         minimiser = self._loaded(anchor, increment, self._real)
         u = self._elastic_displacement(increment)
-        minimiser.sweep.stress(u)
-        if not minimiser.sweep.flowing:
-            return Point(strain, anchor)
+        if self._share(increment, anchor.flow_strain) < 0.5:  # or else it surely goes on flowing
+            minimiser.sweep.stress(u)
+            if not minimiser.sweep.flowing:
+                return Point(strain, anchor)
         self._predict(u, increment, anchor, guess)
 
         floor = max(_PEAK_FLOOR * anchor.peak, _YIELD_FLOOR)
