@@ -1,4 +1,4 @@
-"""A thick ring of foam, widened from within: FE² on a 30° sector with sliding edges.
+"""A thick ring of foam, widened from within: FE² on a 30° sector, beside its two surrogates.
 
 mpirun -n 2 python demos/annulus.py
 """
@@ -7,9 +7,7 @@ from command_line import demo, show
 
 import fe2x
 
-with demo("annulus", __doc__, material="foam") as options:
+with demo("annulus", __doc__, "foam", "foam-mlp", "foam-network") as options:
     case = fe2x.load_case("annulus")
-    result = fe2x.run(
-        case, options.material, out=options.out, force=options.force, resume=options.resume
-    )
-    show(result, f"The curve, the contour and the fields are in {options.out}")
+    comparison = fe2x.compare(case, options.materials, **options.keeping)
+    show(comparison, f"The curves, the contours and each run's fields are in {options.out}")

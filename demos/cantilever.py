@@ -1,4 +1,4 @@
-"""A cantilever of foam with a plastic hinge: FE² in the clamped half, elastic in the other.
+"""A cantilever of foam with a plastic hinge in its clamped half: FE² beside its two surrogates.
 
 mpirun -n 2 python demos/cantilever.py
 """
@@ -7,9 +7,7 @@ from command_line import demo, show
 
 import fe2x
 
-with demo("cantilever", __doc__, material="foam") as options:
+with demo("cantilever", __doc__, "foam", "foam-mlp", "foam-network") as options:
     case = fe2x.load_case("cantilever")
-    result = fe2x.run(
-        case, options.material, out=options.out, force=options.force, resume=options.resume
-    )
-    show(result, f"The curve, the contour and the fields are in {options.out}")
+    comparison = fe2x.compare(case, options.materials, **options.keeping)
+    show(comparison, f"The curves, the contours and each run's fields are in {options.out}")

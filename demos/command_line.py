@@ -11,18 +11,25 @@ from fe2x.runtime.mpi import on_root, world
 
 
 @contextmanager
-def demo(case: str, about: str | None, material: str) -> Iterator[argparse.Namespace]:
-    """Yield the options; turn an error in the block into one message."""
+def demo(case: str, about: str | None, *materials: str) -> Iterator[argparse.Namespace]:
+    """Yield `materials`, `out` and `keeping`; turn an error in the block into one message."""
     parser = argparse.ArgumentParser(description=about)
-    parser.add_argument("--material", default=material, help=f"a name or a file ({material})")
+    several = ", once for each" if len(materials) > 1 else ""
+    parser.add_argument(
+        "--material", action="append", help=f"a name or a file{several} ({', '.join(materials)})"
+    )
     parser.add_argument("--out", type=Path, default=Path("results", case), help="the folder")
     parser.add_argument("--force", action="store_true", help="replace another case's result")
     parser.add_argument("--resume", action="store_true", help="go on from the checkpoint")
     options = parser.parse_args()
     with reporting():
-        own = on_root(world(), lambda: _case_in(options.out)) == case
-        options.force |= own and not options.resume
-        yield options
+        own = on_root(world(), lambda: _cases_in(options.out)) == {case}
+        force = options.force or (own and not options.resume)
+        yield argparse.Namespace(
+            materials=options.material or list(materials),
+            out=options.out,
+            keeping={"out": options.out, "force": force, "resume": options.resume},
+        )
 
 
 def show(*items: object) -> None:
@@ -31,7 +38,8 @@ def show(*items: object) -> None:
         print(*items, sep="\n")
 
 
-def _case_in(folder: Path) -> str | None:
+def _cases_in(folder: Path) -> set[str]:
     with suppress(OSError, ValueError, KeyError, TypeError):
-        return json.loads((folder / "summary.json").read_text(encoding="utf-8"))["case"]
-    return None
+        summaries = [*folder.glob("summary.json"), *folder.glob("*/summary.json")]
+        return {json.loads(path.read_text(encoding="utf-8"))["case"] for path in summaries}
+    return set()

@@ -1,4 +1,4 @@
-"""Cook's membrane made of foam: FE², with a cell at each of its 36 Gauss points.
+"""Cook's membrane made of foam: FE², with a cell at each Gauss point, beside its two surrogates.
 
 mpirun -n 2 python demos/cooks.py
 """
@@ -7,9 +7,7 @@ from command_line import demo, show
 
 import fe2x
 
-with demo("cooks", __doc__, material="foam") as options:
+with demo("cooks", __doc__, "foam", "foam-mlp", "foam-network") as options:
     case = fe2x.load_case("cooks")
-    result = fe2x.run(
-        case, options.material, out=options.out, force=options.force, resume=options.resume
-    )
-    show(result, f"The curve, the contour and the fields are in {options.out}")
+    comparison = fe2x.compare(case, options.materials, **options.keeping)
+    show(comparison, f"The curves, the contours and each run's fields are in {options.out}")

@@ -1,4 +1,6 @@
-"""A perforated plate in tension. With --material foam it is FE² at 3,000 Gauss points.
+"""A perforated plate of foam in tension, with the two surrogates.
+
+For FE² at its 3,000 Gauss points, add --material foam --material foam-network.
 
 mpirun -n 2 python demos/perforated_plate.py
 """
@@ -7,9 +9,7 @@ from command_line import demo, show
 
 import fe2x
 
-with demo("plate", __doc__, material="aluminium") as options:
+with demo("plate", __doc__, "foam-network", "foam-mlp") as options:
     case = fe2x.load_case("plate")
-    result = fe2x.run(
-        case, options.material, out=options.out, force=options.force, resume=options.resume
-    )
-    show(result, f"The curve, the contour and the fields are in {options.out}")
+    comparison = fe2x.compare(case, options.materials, **options.keeping)
+    show(comparison, f"The curves, the contours and each run's fields are in {options.out}")

@@ -9,9 +9,7 @@ from command_line import demo, show
 
 import fe2x
 
-with demo("thick_plate", __doc__, material="aluminium") as options:
+with demo("thick_plate", __doc__, "aluminium") as options:
     case = fe2x.load_case(Path(__file__).with_suffix(".toml"))
-    result = fe2x.run(
-        case, options.material, out=options.out, force=options.force, resume=options.resume
-    )
+    result = fe2x.run(case, options.materials[-1], **options.keeping)
     show(result, f"The curve, the contour and the fields are in {options.out}")

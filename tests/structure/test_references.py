@@ -53,10 +53,12 @@ def test_fe2_cook_matches_a_separate_code():
 def test_cook_demo_on_two_ranks_matches_a_separate_code(tmp_path):
     done = launch("python", ROOT / "demos/cooks.py", ranks=2, cwd=tmp_path, env=POLITE, timeout=900)
     assert done.returncode == 0, done.stderr
-    folder = tmp_path / "results/cooks"
+    folder = tmp_path / "results/cooks/foam"
     expected = [29.192, 123.813, 157.038, 169.598, 177.371]
     assert_forces(read_csv(folder / "history.csv"), expected, 0.003)
-    assert done.stdout.count("load.force") == 1
+    assert done.stdout.count("force error") == 1
+    table = json.loads((folder.parent / "compare.json").read_text())["materials"]
+    assert table["foam-mlp"]["force_error"] < 0.04 and table["foam-network"]["force_error"] < 0.005
     assert all(
         (folder / name).stat().st_size for name in ("curve.png", "contour.png", "fields.pvd")
     )

@@ -29,8 +29,10 @@ SEEDS = st.integers(0, 2**31)
 def trained(name):
     if name == "plane_strain":
         return trained("solid").under(fe2x.Hypothesis.PLANE_STRAIN)
-    dataset = fe2x.sample(LAWS[name], plan="paired", spacing=8, steps=50)
-    return train_mlp(dataset, world(), updates=4000, interior=name == "cone").mlp
+    dataset = fe2x.sample(LAWS.get(name, LAWS["cone"]), plan="paired", spacing=8, steps=50)
+    if name == "interior":
+        return train_mlp(dataset, world(), updates=1000, interior=True).mlp
+    return train_mlp(dataset, world(), updates=2500).mlp
 
 
 def two_steps(mlp, seed):
@@ -118,7 +120,7 @@ def test_a_proportional_path_follows_the_law(name, sign):
 
 
 def test_interior_samples_make_unloading_elastic():
-    mlp, direction = trained("cone"), np.array([1.0, -0.5, 0.0])
+    mlp, direction = trained("interior"), np.array([1.0, -0.5, 0.0])
     path = follow(mlp, np.array([2, 4, 6, 8, 7, 6, 5.5])[:, None] * 1e-3 * direction)
     assert path.peeq[-1] == path.peeq[3] > 0
     drop = LAWS["cone"].elastic_stiffness() @ direction * 2.5e-3
@@ -142,7 +144,7 @@ def test_warnings_mark_the_points_that_they_apply_to():
 
 
 def test_a_point_that_cycles_keeps_the_networks_stress_for_the_step():
-    mlp = trained("cone")
+    mlp = trained("interior")
     ramp = np.linspace(1e-3, 4e-3, 3000)[:, None] * [1.0, -0.33, 0.0]
     first = np.argmax(mlp.update(ramp, mlp.initial_state(len(ramp))).peeq > 0)
     inside, outside, virgin = ramp[[first - 1]], ramp[[first]], mlp.initial_state(1)
