@@ -3,7 +3,7 @@ RANKS ?= 2
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint env constraints clean
+.PHONY: demo test lint env system constraints clean
 
 demo: env
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python demos/cooks.py
@@ -19,9 +19,12 @@ lint: env
 	$(BIN)/lint-imports
 
 env: .venv/.installed
+
+# First, so that a missing package is named before the long download.
+system:
 	@bash scripts/system-packages.sh run
 
-.venv/.installed: pyproject.toml constraints.txt scripts/environment.sh
+.venv/.installed: pyproject.toml constraints.txt scripts/environment.sh | system
 	TORCH=$(TORCH) bash scripts/environment.sh
 	@touch $@
 
