@@ -123,7 +123,7 @@ def _cost(runs: Mapping[str, Result]) -> Section:
         "in the material": [
             duration(max(rank["material_seconds"] for rank in one["ranks"])) for one in summaries
         ],
-        "memory": [f"{one['peak_memory_bytes'] / 2**20:,.0f} MiB" for one in summaries],
+        "peak memory": [f"{one['peak_memory_bytes'] / 2**20:,.0f} MiB" for one in summaries],
     }
     text = "Wall times without start-up and output. The material's is that of the busiest rank."
     return Section("Cost", text, table)
