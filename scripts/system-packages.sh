@@ -4,7 +4,7 @@
 #   test: also the compilers, the reference solver and the browser that the tests use
 set -euo pipefail
 
-missing=()
+missing=() optional=()
 libraries=$(PATH="$PATH:/sbin:/usr/sbin" ldconfig -p 2>/dev/null || true)
 library() { [[ $libraries == *"$1"* ]] || missing+=("$2"); }
 program() { command -v "$1" >/dev/null || missing+=("$2"); }
@@ -20,10 +20,13 @@ library libgomp.so.1 libgomp1
 if [ "${1:-run}" = test ]; then
     program g++ g++
     program gfortran gfortran
-    program ccx calculix-ccx
-    program chromium chromium
+    # Not every release has these, and the tests that need them are skipped without.
+    command -v ccx >/dev/null || optional+=(calculix-ccx)
+    command -v chromium >/dev/null || optional+=(chromium)
 fi
-[ ${#missing[@]} -eq 0 ] && exit 0
+[ $((${#missing[@]} + ${#optional[@]})) -eq 0 ] && exit 0
+
+skipping() { echo "Without the Debian package $1, the tests that need it are skipped." >&2; }
 
 if [ "$(id -u)" -eq 0 ]; then
     as_root=()
@@ -31,10 +34,19 @@ elif sudo -n true 2>/dev/null; then
     as_root=(sudo)
 fi
 if ! command -v apt-get >/dev/null || ! declare -p as_root &>/dev/null; then
+    for package in "${optional[@]}"; do skipping "$package"; done
+    [ ${#missing[@]} -eq 0 ] && exit 0
     echo "fe2x needs these system packages (Debian names). Install them and run make again:" >&2
     echo "    sudo apt-get install ${missing[*]}" >&2
     exit 1
 fi
 "${as_root[@]}" apt-get update -qq
+for package in "${optional[@]}"; do
+    if apt-get install --simulate "$package" &>/dev/null; then
+        missing+=("$package")
+    else
+        skipping "$package"
+    fi
+done
 "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
     apt-get install -y -qq --no-install-recommends "${missing[@]}"
