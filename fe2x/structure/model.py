@@ -107,7 +107,7 @@ def _assign(
     listed = [material, *regions.values()]
     chosen = np.zeros(len(mesh.cells), dtype=np.int64)
     for name, one in regions.items():
-        cells = selector.group(name, "regions:").cells
+        cells = selector.mesh.group(name, "regions").cells
         if not len(cells):
             solid = ", ".join(key for key, group in mesh.groups.items() if len(group.cells))
             raise InputError(

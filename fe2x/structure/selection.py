@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from fe2x.errors import InputError, suggest
+from fe2x.errors import InputError
 from fe2x.materials.protocol import Array
 from fe2x.structure.case import Load, Support
 from fe2x.structure.elements import ELEMENTS, field_cells
-from fe2x.structure.mesh.data import Group, MeshData
+from fe2x.structure.mesh.data import MeshData
 from fe2x.structure.mesh.shapes import SHAPES, Indices, row_numbers
 
 # Coordinates agree if they differ by less than this share of the shortest element edge.
@@ -57,7 +57,7 @@ class Selector:
             return self._node(table.at, f"{place}.at")
         if isinstance(table.on, Mapping):
             return self._window(table.on, f"{place}.on")
-        group = self.group(str(table.on), f"{place}.on =")
+        group = self.mesh.group(str(table.on), f"{place}.on")
         inside = self.mesh.cells[group.cells].ravel() if not len(group.facets) else group.nodes
         facets = self._boundary[:0]
         if len(group.facets):
@@ -71,18 +71,6 @@ class Selector:
                 f'{place}.on = "{table.on}" holds no node of the {self.mesh.element} elements.'
             )
         return Selection(nodes, facets)
-
-    def group(self, name: str, place: str) -> Group:
-        """A group by its name, in any letter case."""
-        groups = self.mesh.groups
-        alike = [key for key in groups if key.lower() == name.lower()]
-        if name in groups or len(alike) == 1:
-            return groups[name if name in groups else alike[0]]
-        listed = f"Its groups: {', '.join(sorted(groups)[:60])}." if groups else "It has no groups."
-        raise InputError(
-            f'{place} "{name}" is not a group of {self.mesh.source}.{suggest(name, groups)}\n'
-            f"{listed} Coordinates also select an edge or a face, as in on = {{ x = 0.0 }}."
-        )
 
     def nodes_of(self, facets: Indices) -> Indices:
         """(facets, nodes of one), corners first."""
