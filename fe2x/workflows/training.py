@@ -151,8 +151,8 @@ def describe_dataset(dataset: Dataset) -> str:
     """What `fe2x sample` prints."""
     scale = dataset.scale
     return (
-        f"{dataset.name}: {len(dataset.paths):,} {dataset.plan} paths, {dataset.samples:,} "
-        f"samples, in {duration(dataset.seconds)}\n"
+        f"{dataset.name}: {len(dataset.paths):,} paths of the {dataset.plan} plan, "
+        f"{dataset.samples:,} samples, in {duration(dataset.seconds)}\n"
         f"yield stress about {scale.yield_stress:.3g} at a strain of {scale.yield_strain:.2g}; "
         f"tension and compression {'differ' if scale.asymmetric else 'are alike'}"
     )

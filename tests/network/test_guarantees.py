@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from network_support import random_network
-from support import central_differences, relative_error
+from support import DATA, central_differences, relative_error
 
 import fe2x
 from fe2x.surrogates.network.material import BEYOND_RANGE, Network
@@ -119,3 +119,12 @@ def test_parameters_without_the_guarantees_are_refused(name, factor, cause, tmp_
     Network(model, good.hypothesis, good.provenance).save(tmp_path / "bad.safetensors")
     with pytest.raises(fe2x.InputError, match=cause):
         fe2x.load_material(tmp_path / "bad.safetensors")
+
+
+def test_a_file_of_format_version_1_opens_whole():
+    stored = fe2x.load_material(DATA / "formats" / "network-1.safetensors")
+    made = random_network(0, "plane_strain", units=4, modes=4)
+    state, strain = loaded(made, 0)
+    found, expected = stored.update(strain, state), made.update(strain, state)
+    for name in ("stress", "szz", "peeq"):
+        assert relative_error(getattr(found, name), getattr(expected, name)) < 1e-9
