@@ -15,10 +15,10 @@ def principal_frame(stress: Array, space: Hypothesis) -> tuple[Array, Array]:
         axes = np.stack([cos, -sin, sin, cos], axis=1).reshape(-1, 2, 2)
         return np.column_stack([mean + radius, mean - radius]), axes
     i, j = np.array(space.axes).T
-    tensor: Array = np.empty((len(stress), 3, 3))
+    tensor = np.empty((len(stress), 3, 3))
     tensor[:, i, j] = tensor[:, j, i] = stress
     values, axes = np.linalg.eigh(tensor)
-    return values[:, ::-1], axes[:, :, ::-1]
+    return np.asarray(values[:, ::-1], dtype=float), axes[:, :, ::-1]
 
 
 def from_principal(values: Array, axes: Array, space: Hypothesis) -> Array:
