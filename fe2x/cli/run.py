@@ -24,4 +24,4 @@ def command(
 
     result = run(case, material, out=out, steps=steps, fixed=fixed, resume=resume, force=force)
     if world().rank == 0:
-        print(f"{result}\nSaved in {out}")
+        print(f"{result}\nSaved in {out}. Open {out / 'report.html'}")

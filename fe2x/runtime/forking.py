@@ -26,7 +26,8 @@ def fork_out(
     shares: Sequence[Sequence[int]], work: Callable[[int], Any], receive: Callable[[int, Any], None]
 ) -> None:
     """Do each share of the pieces in a copy of this process, and `receive` the results here."""
-    context, workers, left = multiprocessing.get_context("fork"), [], {}
+    context, workers = multiprocessing.get_context("fork"), []
+    left: dict[Any, int] = {}  # for each pipe, the results still to come
     try:
         for share in filter(len, shares):
             inlet, outlet = context.Pipe(duplex=False)
@@ -36,9 +37,9 @@ def fork_out(
                 workers[-1].start()
             outlet.close()
         while waiting := [inlet for inlet, count in left.items() if count]:
-            for inlet in wait(waiting):
-                receive(*_result(inlet))
-                left[inlet] -= 1
+            for ready in wait(waiting):
+                receive(*_result(ready))
+                left[ready] -= 1
     finally:
         for worker in workers:
             worker.kill()

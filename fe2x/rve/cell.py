@@ -110,7 +110,7 @@ class Cell(BaseMaterial):
         rows = stepper.grid.to_image(stepper.swept(state[point]).rows[: units.stress_rows + 1])
         stresses = rows[:-1] * units.stress_unit
         fields = {"stress": stresses[:n], "peeq": rows[-1] * units.strain_unit}
-        return fields | {"szz": szz for szz in stresses[n:]}
+        return fields | {"szz": stresses[n]} if len(stresses) > n else fields
 
     def unloaded_directions(self) -> Array:
         """The unit strains, (k, n), that the cell does not resist, because its solid is cut."""
