@@ -14,11 +14,11 @@ from fe2x.materials.base import Hints
 from fe2x.materials.protocol import Array
 from fe2x.runtime.mpi import Comm, together
 from fe2x.runtime.progress import Progress
+from fe2x.runtime.signals import Interrupted, deferring_signals
 from fe2x.structure.backend import PETSc, dolfinx
 from fe2x.structure.checkpoint import Checkpoints
 from fe2x.structure.constraints import magnitude
 from fe2x.structure.equations import Balance, Equations
-from fe2x.structure.interruption import Interrupted, deferring_signals
 from fe2x.structure.journal import Journal
 from fe2x.structure.memory import peak_bytes
 from fe2x.structure.model import Model

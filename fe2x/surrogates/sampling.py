@@ -12,9 +12,9 @@ from fe2x.files.atomic import check_writable
 from fe2x.materials.base import BaseMaterial
 from fe2x.runtime.mpi import Comm, on_root, together
 from fe2x.runtime.progress import Progress, note
+from fe2x.runtime.signals import Rescue
 from fe2x.runtime.spreading import spread
 from fe2x.surrogates.dataset import Dataset, load_dataset
-from fe2x.surrogates.interruption import Interruption
 from fe2x.surrogates.recorder import LoadPath
 from fe2x.surrogates.scale import Scale, measure_scale
 
@@ -135,7 +135,8 @@ def _run_missing(material: BaseMaterial, plan: Plan, collection: _Collection, co
         interruption.check()
 
     progress = Progress(comm, f"sampling {material.name}", plan.count, len(collection.paths))
-    with Interruption(save, message) as interruption, progress:
+    interruption = Rescue(save, message)
+    with interruption.armed(), progress:
         try:
             spread(comm, [1.0] * len(missing), work, receive, fork=material.costly)
         finally:

@@ -15,8 +15,8 @@ from fe2x.errors import ConvergenceError, InputError
 from fe2x.materials.protocol import Material
 from fe2x.runtime.mpi import Comm, on_root, or_world, together
 from fe2x.runtime.progress import note
+from fe2x.runtime.signals import Interrupted
 from fe2x.structure.case import MAX_STEPS, Case, checked
-from fe2x.structure.interruption import Interrupted
 from fe2x.structure.memory import check_memory
 from fe2x.structure.startup import start_petsc
 from fe2x.workflows import result_folder as files

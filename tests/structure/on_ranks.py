@@ -24,8 +24,8 @@ from support import ALUMINIUM
 import fe2x
 from fe2x.cli.main import reporting
 from fe2x.runtime.mpi import world
+from fe2x.runtime.signals import Interrupted
 from fe2x.structure.case import Load, Support
-from fe2x.structure.interruption import Interrupted
 
 WORLD = world()
 ALONE = WORLD.Split(WORLD.rank)

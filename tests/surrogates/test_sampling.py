@@ -10,8 +10,8 @@ from support import ALUMINIUM, DATA, launch
 import fe2x
 from fe2x.errors import PointError
 from fe2x.files.stored import Record, read_record, write_record
+from fe2x.runtime.signals import Interrupted
 from fe2x.surrogates.dataset import load_dataset
-from fe2x.surrogates.interruption import Interrupted
 from fe2x.surrogates.mlp.samples import path_samples
 
 SMALL = {"plan": "paired", "spacing": 15, "steps": 20}

@@ -3,14 +3,14 @@
 import numpy as np
 
 from fe2x.surrogates.export.kernel import Constant, Kernel
-from fe2x.surrogates.mlp.folding import _symmetries
+from fe2x.surrogates.mlp.folding import symmetries
 from fe2x.surrogates.mlp.material import MLP
 
 
 def kernel(mlp: MLP) -> Kernel:
     """One with three principal stresses gets all six components, whatever its hypothesis."""
     model, network = mlp.model, mlp.model.network
-    mirrors, walls, sides = _symmetries(model.space.dimension, model.symmetric)
+    mirrors, walls, sides = symmetries(model.space.dimension, model.symmetric)
     constants: dict[str, Constant] = {
         "D": model.space.dimension,
         "WIDTH": len(network.biases[0]),

@@ -19,7 +19,7 @@ from fe2x.surrogates.mlp.perceptron import Perceptron
 
 
 @cache
-def _symmetries(d: int, symmetric: bool) -> tuple[Array, Array, Array]:
+def symmetries(d: int, symmetric: bool) -> tuple[Array, Array, Array]:
     """Mirror maps (images, d, d), all walls (walls, d), and each image's side of each wall.
 
     An image lies in the sector when side · (wall @ trial) ≥ 0 for all walls.
@@ -38,7 +38,7 @@ def folded_answer(
 ) -> tuple[Array, Array, Array]:
     """Principal stresses (points, d), Δγ (points,), and if `derive` ∂stresses/∂trial."""
     points, d = trial.shape
-    mirrors, walls, sides = _symmetries(d, symmetric)
+    mirrors, walls, sides = symmetries(d, symmetric)
     distance = np.clip(trial @ walls.T / band, -1, 1)
     near = np.flatnonzero((np.abs(distance) < 1).any(axis=1))
     weights = (np.sign(distance) @ sides.T == len(walls)).astype(float)
