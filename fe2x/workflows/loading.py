@@ -18,6 +18,7 @@ from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.laws import LAWS, law_from_table
 from fe2x.materials.linear import ElasticPart
 from fe2x.materials.protocol import Material
+from fe2x.materials.slices import PlaneStrainSlice
 from fe2x.rve.template import cell_file
 
 if TYPE_CHECKING:
@@ -79,6 +80,8 @@ def material_from_record(record: Record) -> BaseMaterial:
         return Cell.from_record(record)
     if model == "elastic_part":
         return ElasticPart(material_from_record(record.part("of")))
+    if model == "plane_strain_slice":
+        return PlaneStrainSlice(material_from_record(record.part("of")))
     if model in LAWS:
         hypothesis = Hypothesis(facts.pop("hypothesis"))
         return law_from_table(facts, hypothesis, "the recorded material")
@@ -119,18 +122,23 @@ def read_material(
     """`load_material`, with where it came from. `dimension` is for a law that states none."""
     path = find_material(source)
     stored = is_stored(path)
-    loaded = Loaded(_surrogate(path), path) if stored else _described(path, hypothesis, dimension)
+    loaded = (
+        Loaded(_surrogate(path, hypothesis), path)
+        if stored
+        else _described(path, hypothesis, dimension)
+    )
     _agreed(loaded.material.hypothesis, hypothesis, path)
     loaded.material.name = path.stem
     return loaded
 
 
-def _surrogate(path: Path) -> BaseMaterial:
+def _surrogate(path: Path, hypothesis: Hypothesis | str | None) -> BaseMaterial:
     if (kind := stored_kind(path)) != "surrogate":
         raise InputError(f"{path}: holds a {kind}, but a material or a surrogate is needed here.")
     from fe2x.surrogates.storage import load_surrogate
 
-    return load_surrogate(path)
+    surrogate = load_surrogate(path)
+    return surrogate if hypothesis is None else surrogate.under(Hypothesis(hypothesis))
 
 
 def _described(path: Path, asked: Hypothesis | str | None, dimension: int) -> Loaded:

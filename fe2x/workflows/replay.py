@@ -11,6 +11,7 @@ from fe2x.files.stored import Record
 from fe2x.materials.base import BaseMaterial
 from fe2x.materials.linear import ElasticPart
 from fe2x.materials.protocol import Array
+from fe2x.materials.slices import PlaneStrainSlice
 from fe2x.runtime.mpi import Comm, on_root, together
 from fe2x.runtime.progress import Progress
 from fe2x.runtime.spreading import spread
@@ -77,7 +78,9 @@ def real_materials(result: Result) -> dict[int, BaseMaterial]:
         if source.digest() not in built:
             built[source.digest()] = material_from_record(source)
             built[source.digest()].name = record.facts["source_name"]
-        return built[source.digest()]
+        found = built[source.digest()]
+        sliced = found.hypothesis.dimension > result.mesh.dimension
+        return PlaneStrainSlice(found) if sliced else found
 
     return {i: found for i, record in enumerate(result.materials) if (found := real(record))}
 

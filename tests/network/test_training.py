@@ -126,3 +126,14 @@ def test_the_library_network_follows_the_reference_curves():
 def test_the_library_network_gives_the_force_of_a_separate_fe2_code():
     force = fe2x.run("cooks", "foam-network").history["load.force"][[0, 4, 9, 14, 19]]
     assert force == pytest.approx([29.192, 123.813, 157.038, 169.598, 177.371], abs=0.005 * 177.371)
+
+
+def test_an_mlp_of_a_3d_material_runs_and_is_verified_in_plane_strain(cooks, tmp_path, monkeypatch):
+    monkeypatch.setattr("fe2x.surrogates.mlp.fitting.UPDATES", 1500)
+    solid = fe2x.J2(hypothesis="3d", **ALUMINIUM)
+    fe2x.train(solid, kind="mlp", spacing=15.0, steps=30, out=tmp_path / "mlp.safetensors")
+    pulled = replace(cooks.loads[0], displacement={"y": 0.1})
+    case = replace(cooks, hypothesis="plane_strain", loads=(pulled,), steps=2)
+    result = fe2x.run(case, tmp_path / "mlp.safetensors")
+    true = force_error(result, fe2x.run(case, "aluminium"))
+    assert fe2x.verify(result).force_error == pytest.approx(true, rel=0.3, abs=1e-3)
