@@ -3,11 +3,10 @@
 mpirun -n 2 python demos/cantilever.py
 """
 
-from command_line import demo, show
+from command_line import analyse, demo
 
 import fe2x
 
 with demo("cantilever", __doc__, "foam", "foam-mlp", "foam-network") as options:
     case = fe2x.load_case("cantilever")
-    comparison = fe2x.compare(case, options.materials, **options.keeping)
-    show(comparison, f"The curves, the contours and each run's fields are in {options.out}")
+    analyse(case, options)

@@ -5,7 +5,9 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
+import fe2x
 from fe2x.cli.main import reporting
 from fe2x.runtime.mpi import on_root, world
 
@@ -14,9 +16,10 @@ from fe2x.runtime.mpi import on_root, world
 def demo(case: str, about: str | None, *materials: str) -> Iterator[argparse.Namespace]:
     """Yield `materials`, `out` and `keeping`; turn an error in the block into one message."""
     parser = argparse.ArgumentParser(description=about)
-    several = ", once for each" if len(materials) > 1 else ""
     parser.add_argument(
-        "--material", action="append", help=f"a name or a file{several} ({', '.join(materials)})"
+        "--material",
+        action="append",
+        help=f"a name or a file; may be repeated ({', '.join(materials)})",
     )
     parser.add_argument("--out", type=Path, default=Path("results", case), help="the folder")
     parser.add_argument("--force", action="store_true", help="replace another case's result")
@@ -30,6 +33,15 @@ def demo(case: str, about: str | None, *materials: str) -> Iterator[argparse.Nam
             out=options.out,
             keeping={"out": options.out, "force": force, "resume": options.resume},
         )
+
+
+def analyse(case: Any, options: argparse.Namespace) -> None:
+    """Compare the materials, or run the only one; then print the table."""
+    if len(options.materials) > 1:
+        outcome = fe2x.compare(case, options.materials, **options.keeping)
+    else:
+        outcome = fe2x.run(case, *options.materials, **options.keeping)
+    show(outcome, f"Saved in {options.out}. Open {options.out / 'report.html'}")
 
 
 def show(*items: object) -> None:

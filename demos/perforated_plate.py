@@ -5,11 +5,10 @@ For FE² at its 3,000 Gauss points, add --material foam --material foam-network.
 mpirun -n 2 python demos/perforated_plate.py
 """
 
-from command_line import demo, show
+from command_line import analyse, demo
 
 import fe2x
 
 with demo("plate", __doc__, "foam-network", "foam-mlp") as options:
     case = fe2x.load_case("plate")
-    comparison = fe2x.compare(case, options.materials, **options.keeping)
-    show(comparison, f"The curves, the contours and each run's fields are in {options.out}")
+    analyse(case, options)

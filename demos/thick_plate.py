@@ -5,11 +5,10 @@ mpirun -n 2 python demos/thick_plate.py
 
 from pathlib import Path
 
-from command_line import demo, show
+from command_line import analyse, demo
 
 import fe2x
 
 with demo("thick_plate", __doc__, "aluminium") as options:
     case = fe2x.load_case(Path(__file__).with_suffix(".toml"))
-    result = fe2x.run(case, options.materials[-1], **options.keeping)
-    show(result, f"The curve, the contour and the fields are in {options.out}")
+    analyse(case, options)

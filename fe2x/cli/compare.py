@@ -31,4 +31,4 @@ def command(
         case, material, out=out, steps=steps, fixed=fixed, resume=resume, force=force
     )
     if world().rank == 0:
-        print(f"{comparison}\nSaved in {out}")
+        print(f"{comparison}\nSaved in {out}. Open {out / 'report.html'}")
