@@ -35,7 +35,7 @@ class PlaneGreen(Green):
         def passes(fields: Field, length: int, source: int, target: int, way: str) -> list[tuple]:
             rows = fields[:, :, :length]
             return [
-                (plan(rows[source, start:stop], rows[target, start:stop], way, 1), start, stop)
+                (plan(rows[source, start:stop], rows[target, start:stop], way), start, stop)
                 for start, stop in grid.team.split(0, rows.shape[1])
                 if start < stop
             ]

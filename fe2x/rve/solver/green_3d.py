@@ -18,8 +18,10 @@ class VolumeGreen(Green):
         counts = (*grid.shape[:2], grid.shape[2] // 2 + 1)
         forces, moved = (pyfftw.empty_aligned((3, *grid.shape), "f4", n=64) for _ in range(2))
         spectra = pyfftw.empty_aligned((3, *counts), "c8", n=64)
-        self._forward = plan(forces, spectra, "FFTW_FORWARD", grid.team.size)
-        self._backward = plan(spectra, moved, "FFTW_BACKWARD", grid.team.size)
+        # Threads take whole components. FFTW's own threads spin, and slow the other kernels down.
+        shares = [slice(start, stop) for start, stop in grid.team.split(0, 3) if start < stop]
+        self._forward = [(plan(forces[own], spectra[own], "FFTW_FORWARD"),) for own in shares]
+        self._backward = [(plan(spectra[own], moved[own], "FFTW_BACKWARD"),) for own in shares]
         forces[:] = 0
         self._forces, self._moved = forces.reshape(3, -1), moved.reshape(3, -1)
         self._spectra = spectra.view(np.float32).reshape(3, -1)
@@ -31,9 +33,9 @@ class VolumeGreen(Green):
     def apply(self, force: Field, out: Field) -> None:
         grid = self._grid
         grid.team.run(_scatter_triples, grid.node_parts, grid.nodes, force, self._forces)
-        self._forward.execute()
+        grid.team.run(pyfftw.FFTW.execute, self._forward)
         grid.team.run(_multiply_volume, self._parts, self._factors, self._spectra)
-        self._backward.execute()
+        grid.team.run(pyfftw.FFTW.execute, self._backward)
         grid.team.run(_gather_triples, grid.node_parts, grid.nodes, self._moved, out)
 
 

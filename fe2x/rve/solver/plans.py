@@ -14,11 +14,11 @@ from fe2x.rve.solver.compiled import Field
 _SINGLE = 1  # FFTW keeps one wisdom for each of double, single and long double
 
 
-def plan(source: Field, target: Field, direction: str, threads: int) -> Any:
+def plan(source: Field, target: Field, direction: str) -> Any:
     """A single-precision transform over all axes but the first. Planning overwrites the arrays."""
-    options = {"axes": tuple(range(1, source.ndim)), "direction": direction, "threads": threads}
+    options = {"axes": tuple(range(1, source.ndim)), "direction": direction}
     size = "x".join(map(str, max(source.shape, target.shape)))
-    name = f"{platform.machine()}-{pyfftw.__version__}-{size}-{direction}-{threads}.wisdom"
+    name = f"{platform.machine()}-{pyfftw.__version__}-{size}-{direction}.wisdom"
     file = cache_folder("fftw") / name
     with suppress(OSError, RuntimeError):
         pyfftw.import_wisdom((b"", file.read_bytes(), b""))
