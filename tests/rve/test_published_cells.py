@@ -29,6 +29,12 @@ def test_disks_match_chfem(tmp_path):
     assert found[[0, 0, 2], [0, 1, 2]] == pytest.approx([1.51087, 0.63429, 0.44485], rel=0.01)
 
 
+def test_cast_iron_matches_chfem(tmp_path):
+    text = 'axes = "zyx"\n' + elastic(87, 39.7, 0.2225) + elastic(182, 210, 0.3)
+    iron = load_material(material_file(tmp_path, "reference/chfem_ggg40.npy", text))
+    assert iron.elastic_stiffness()[:3, 1] == pytest.approx([94.196, 233.161, 92.879], rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("curve", "strain", "stress", "free"),
     [("uniaxial", "exx", "sxx", ["syy", "sxy"]), ("shear", "gxy", "sxy", ["sxx", "syy"])],
