@@ -1,0 +1,61 @@
+"""Checkpoints of version 1 that hold the yielded states of cells and of a network."""
+
+import shutil
+
+import numpy as np
+import pytest
+from structure.building import metal
+from support import DATA
+
+import fe2x
+from fe2x.structure.case import Case, Load, Support
+
+STORED = DATA / "formats/checkpoints-1"
+
+
+def holed(*shape, **keys):
+    """A cell with a slanted pore that lies off its centre, so that no axes can be swapped."""
+    x, y, *z = np.indices(shape) / np.reshape(shape, (-1, *[1] * len(shape)))
+    solid = (x - 0.4 + 0.3 * (y - 0.5)) ** 2 + 2 * (y - 0.55) ** 2 + sum(z) ** 2 / 4 > 0.1
+    return fe2x.Cell(solid.astype(int), {0: None, 1: metal()}, **keys)
+
+
+MATERIALS = {
+    "plane-stress": lambda: holed(12, 9),
+    "plane-strain": lambda: holed(12, 9, hypothesis="plane_strain"),
+    "single-precision": lambda: holed(66, 64),
+    "solid": lambda: holed(6, 5, 4),
+    "network": lambda: fe2x.load_material(DATA / "formats/network-1.safetensors"),
+}
+
+
+def stretched_then_sheared(material):
+    """One element. Its checkpoint is from time 1, and the rest depends on the residual stresses."""
+    d = material.hypothesis.dimension
+    origin, right, top, *front = np.vstack([np.zeros(d), np.eye(d)]).tolist()
+    back = ((0, 0), (1, 1), (2, 0.3))
+    loads = (
+        Load("pull", at=right, displacement={"x": 0.01}, amplitude=back),
+        Load("shear", at=top, displacement={"x": 0.005}, amplitude=((1, 0), (2, 1))),
+    )
+    supports = [Support("xyz", at=origin), Support("yz", at=right)]
+    supports += [Support("z", at=top)] * len(front) + [Support("xy", at=at) for at in front]
+    mesh, element = ("tetrahedron.inp", "TET4") if front else ("triangle.inp", "T3")
+    return Case(STORED / mesh, loads, tuple(supports), element=element, steps=6)
+
+
+@pytest.mark.parametrize("name", MATERIALS)
+def test_a_stored_checkpoint_resumes_to_the_forces_of_an_unbroken_run(name, tmp_path, capfd):
+    material = MATERIALS[name]()
+    case = stretched_then_sheared(material)
+    shutil.copytree(STORED / name, tmp_path / "checkpoint")
+    resumed, unbroken = (
+        fe2x.run(case, material, out=tmp_path, resume=True),
+        fe2x.run(case, material),
+    )
+    assert "resuming at time 1" in capfd.readouterr().err
+    assert resumed.points.peeq[resumed.output_substeps[2]] > 1e-3
+    size = np.abs(unbroken.history["pull.force"]).max()
+    for column in ("pull.force", "shear.force"):
+        assert resumed.history[column] == pytest.approx(unbroken.history[column], abs=3e-3 * size)
+    assert resumed.points.peeq[-1] == pytest.approx(unbroken.points.peeq[-1], rel=1e-2)
