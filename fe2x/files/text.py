@@ -2,9 +2,11 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from fe2x.errors import InputError, suggest
+from fe2x.runtime.progress import warn_once
 
 MAX_TEXT_BYTES = 256 * 2**20
 
@@ -22,6 +24,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+# A line with a letter beyond ASCII, unless it is a comment of TOML, Abaqus, gmsh, C or Fortran.
+_FOREIGN_LINE = re.compile(r"^(?![ \t]*(#|\*\*|//|!)).*[^\0-\x7f].*", re.MULTILINE)
 
 
 def check_file(path: Path, max_bytes: int) -> None:
@@ -45,21 +50,30 @@ def check_file(path: Path, max_bytes: int) -> None:
 
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """Read UTF-8, UTF-16, UTF-32 or Windows-1252 text with any line ends."""
+    """Read UTF-8, UTF-16 or UTF-32 text with any line ends.
+
+    Other text is in the code page that it declares as XML does, or else, with a warning, in
+    Windows-1252.
+    """
     check_file(path, max_bytes)
     try:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    known = _decoded(data)
+    text = data.decode("cp1252", errors="replace") if known is None else known
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is a workbook or an archive, not text. Save it as CSV or text.")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if known is None and (found := _FOREIGN_LINE.search(text)):
+        line = text.count("\n", 0, found.start()) + 1
+        warn_once(
+            f"{path}: is not UTF-8, and is read as Windows-1252. So line {line} is "
+            f"{found[0].strip()[:100]!r}. If that is garbled, save the file as UTF-8."
+        )
+    return text
 
 
 def number_value(written: str) -> float:
@@ -89,7 +103,16 @@ def _resolve(given: Path, origin: Path) -> Path:
     return found if found.exists() else path
 
 
-def _encoding(data: bytes) -> str:
+def _decoded(data: bytes) -> str | None:
+    """None if nothing tells the encoding."""
+    declared = _XML_ENCODING.match(data)
+    for encoding in (_unicode_form(data), *([declared[1].decode()] if declared else [])):
+        with suppress(UnicodeError, LookupError):
+            return data.decode(encoding)
+    return None
+
+
+def _unicode_form(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -2,16 +2,23 @@
 
 import sys
 import time
+from functools import cache
 from types import TracebackType
 from typing import Self
 
-from fe2x.runtime.mpi import Comm
+from fe2x.runtime.mpi import Comm, world
 
 
 def note(comm: Comm, message: str) -> None:
     """Tell the user something that is not a result."""
     if comm.rank == 0:
         print(message, file=sys.stderr, flush=True)
+
+
+@cache
+def warn_once(message: str) -> None:
+    """Warn of a doubtful input, however often and on however many ranks it is read."""
+    note(world(), f"warning: {message}")
 
 
 def duration(seconds: float) -> str:

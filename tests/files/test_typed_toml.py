@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support import ROOT
 
 from fe2x import InputError
+from fe2x.files.text import read_text
 from fe2x.files.toml import read_toml
 
 
@@ -85,3 +86,21 @@ def test_repairs_leave_valid_values_alone(read, values):
 def test_the_shipped_files_read_as_plain_toml():
     for file in [*ROOT.glob("demos/cases/*.toml"), *ROOT.glob("fe2x/library/*/*.toml")]:
         assert read_toml(file) == tomllib.loads(file.read_text(encoding="utf-8"))
+
+
+def test_a_code_page_is_not_guessed_silently(read, capsys):
+    assert read('# für mich\nname = "Last"', "cp1252") == {"name": "Last"}
+    assert read('name = "Сила"') == {"name": "Сила"} and not capsys.readouterr().err
+    assert read('name = "Prüflast"', "cp1252") == {"name": "Prüflast"}
+    for _ in range(2):
+        read('# тест\r\na = 1\r\nname = "Сила"\r\n', "cp1251")
+    western, cyrillic = capsys.readouterr().err.splitlines()
+    assert "Prüflast" in western
+    assert "line 3" in cyrillic and "Ñèëà" in cyrillic and "save the file as UTF-8" in cyrillic
+
+
+@pytest.mark.parametrize("saved_as", ["shift_jis", "utf-8"])
+def test_xml_is_read_in_the_code_page_that_it_declares(tmp_path, saved_as):
+    text = '<?xml version="1.0" encoding="Shift_JIS"?><Grid Name="荷重"/>'
+    (file := tmp_path / "mesh.xdmf").write_text(text, encoding=saved_as)
+    assert read_text(file) == text
