@@ -1,11 +1,10 @@
 """The point driver from files to files: the table, its curves and a cell's local fields."""
 
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 from fe2x.errors import InputError
-from fe2x.files.atomic import check_writable
+from fe2x.files.atomic import check_writable, is_stream
 from fe2x.materials.driver import PathError, PathResult, drive_paths
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.paths import check_dimension, load_paths
@@ -23,9 +22,11 @@ def drive_to_files(
     with together(comm):
         loaded = read_material(source, hypothesis, paths.dimension)
         check_dimension(paths, loaded.material.hypothesis)
-        check_output(out, [path, *loaded.inputs])
+        check_writable(out, [path, *loaded.inputs])
         if fields and loaded.microstructure is None:
             raise InputError(f"{source}: --fields needs a cell; this material has no pixels.")
+        if fields and is_stream(out):
+            raise InputError(f"{out}: --fields saves its files beside --out, so that needs a file.")
     saved = [out]
     several = bool((paths.labels != paths.labels[0]).any())
     ended = partial(_save_fields, loaded, out, several, saved) if fields else None
@@ -37,18 +38,10 @@ def drive_to_files(
     _save(result, loaded, saved, comm)
 
 
-def check_output(out: Path, inputs: Sequence[Path]) -> None:
-    """Refuse an output that cannot be written, or that would replace an input."""
-    check_writable(out)
-    if out.is_file() and any(file.is_file() and out.samefile(file) for file in inputs):
-        raise InputError(f"{out}: is an input of this command. Choose another name for --out.")
-
-
 def _save(result: PathResult, loaded: Loaded, saved: list[Path], comm: Comm) -> None:
     out, material = saved[0], loaded.material
     result.save(out)
-    # With --out /dev/stdout the table is the whole output.
-    if not out.is_file() or out.parent in (Path("/dev"), Path("/dev/fd")):
+    if is_stream(out):  # with --out /dev/stdout the table is the whole output
         return
 
     def finish() -> None:

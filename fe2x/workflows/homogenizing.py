@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fe2x.errors import ConvergenceError, InputError
+from fe2x.files.atomic import check_writable
 from fe2x.materials.base import Hints, evaluate
 from fe2x.materials.laws import Law
 from fe2x.materials.parameters import Hardening
@@ -17,7 +18,6 @@ from fe2x.runtime.progress import note
 from fe2x.rve.connectivity import Connectivity, connectivity
 from fe2x.rve.images.raster import size_text
 from fe2x.rve.local_fields import von_mises
-from fe2x.workflows.driving import check_output
 from fe2x.workflows.loading import Loaded, read_material
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def _picture_name(loaded: Loaded, out: Path | None) -> Path:
             f"{out}: --out names the picture, and needs one of the endings {', '.join(_PICTURES)}. "
             "For the numbers, use --json > FILE."
         )
-    check_output(out, loaded.inputs)
+    check_writable(out, loaded.inputs)
     return out
 
 

@@ -1,7 +1,9 @@
 """From a library name, a material file or a surrogate file to a material."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -32,16 +34,17 @@ _MODELS = (*LAWS, "rve", "umat")
 
 @dataclass(frozen=True)
 class Loaded:
-    """A material with its file and, for a cell, what was read from its image."""
+    """A material with its file, that file's keys and, for a cell, what was read from its image."""
 
     material: BaseMaterial
     file: Path
     microstructure: "Microstructure | None" = None
+    table: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def inputs(self) -> list[Path]:
-        """The files that no output may replace."""
-        return [self.file, *([self.microstructure.file] if self.microstructure else [])]
+        """What no output may replace: the file, and any image, table or source that it names."""
+        return [self.file, *_named_files(self.table, self.file)]
 
 
 def load_material(source: Source, *, hypothesis: Hypothesis | str | None = None) -> BaseMaterial:
@@ -155,15 +158,24 @@ def _described(path: Path, asked: Hypothesis | str | None, dimension: int) -> Lo
 
         microstructure = read_microstructure(table, hypothesis, path)
         try:
-            return Loaded(microstructure.cell(), path, microstructure)
+            return Loaded(microstructure.cell(), path, microstructure, table)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     hypothesis = hypothesis or Hypothesis("3d" if dimension == 3 else "plane_stress")
     if model == "umat":
         from fe2x.materials.umat import umat_from_table
 
-        return Loaded(umat_from_table(table, hypothesis, path), path)
-    return Loaded(law_from_table(with_table_file(table, path), hypothesis, path), path)
+        return Loaded(umat_from_table(table, hypothesis, path), path, table=table)
+    return Loaded(law_from_table(with_table_file(table, path), hypothesis, path), path, table=table)
+
+
+def _named_files(value: Any, origin: Path) -> Iterator[Path]:
+    if isinstance(value, str):
+        with suppress(InputError):  # not every string is a file's name
+            yield resolve(value, origin)
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _named_files(item, origin)
 
 
 def _material_table(path: Path) -> dict[str, Any]:

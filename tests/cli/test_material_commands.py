@@ -1,6 +1,7 @@
 """homogenize, drive, generate, list and new, as a user runs them."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -116,3 +117,22 @@ def test_what_new_writes_runs_as_it_is_and_is_never_replaced(fe2x, tmp_path, mon
     point, history = read_csv("point.csv"), read_csv("results/history.csv")
     assert point["peeq"][-1] > 0 and abs(point["sxx"][-1]) < 1e-3 * point["sxx"].max()
     assert history["corner.uy"][-1] == pytest.approx(-0.4)
+
+
+def test_drive_does_not_replace_the_hardening_table(fe2x, tmp_path):
+    law = 'model="j2"\nyoung=1e3\npoisson=0.3\nhardening_table="curve.csv"'
+    (tmp_path / "law.toml").write_text(law)
+    (tmp_path / "curve.csv").write_text("0,1\n0.1,2\n")
+    (tmp_path / "path.csv").write_text("exx,syy,sxy\n0.01,0,0\n")
+    with pytest.raises(InputError, match="is an input"):
+        fe2x("drive law.toml path.csv --out curve.csv")
+
+
+def test_a_material_may_come_from_a_pipe_and_the_table_go_to_a_redirected_stream(fe2x, tmp_path):
+    (tmp_path / "path.csv").write_text("exx,syy,sxy\n0.01,0,0\n")
+    inlet, outlet = os.pipe()
+    os.write(outlet, b'model="elastic"\nyoung=300\npoisson=0.3')
+    os.close(outlet)
+    with os.fdopen(inlet), (tmp_path / "shell.csv").open("w") as redirected:
+        fe2x(f"drive /dev/fd/{inlet} path.csv --out /dev/fd/{redirected.fileno()}")
+    assert read_csv("shell.csv")["sxx"] == pytest.approx([3])
