@@ -19,7 +19,7 @@ _HOMES = {
     "J2": "materials.laws",
     "DruckerPrager": "materials.laws",
     "Cell": "rve.cell",
-    "drive": "materials.driver",
+    "drive": "workflows.driving",
     "load_material": "workflows.loading",
     "load_case": "workflows.analysis",
     "run": "workflows.analysis",

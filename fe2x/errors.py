@@ -2,12 +2,21 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class Fe2xError(Exception):
     """A fault that the user can act on. Commands print its message and no traceback."""
 
     exit_status = 1
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Errors travel between processes, and Python would call a subclass's __init__ with `args`.
+        return _unpickled, (type(self), self.args), self.__dict__
+
+
+def _unpickled(kind: type[Fe2xError], args: tuple[Any, ...]) -> Fe2xError:
+    return kind.__new__(kind, *args)
 
 
 class InputError(Fe2xError, ValueError):
@@ -17,9 +26,14 @@ class InputError(Fe2xError, ValueError):
 
 
 class ConvergenceError(Fe2xError, RuntimeError):
-    """A solver did not reach its tolerance."""
+    """A solver did not reach its tolerance.
+
+    Attributes:
+        result: from `drive` and `run`, their result for the steps that converged; otherwise None.
+    """
 
     exit_status = 3
+    result: Any = None
 
 
 class PointError(ConvergenceError):

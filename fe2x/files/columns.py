@@ -21,6 +21,10 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _TITLE_LINES = 100
 # Not %, which would change what the numbers mean.
 _UNIT = re.compile(r"[(\[]?(-?|s|[kMG]?Pa|[pk]si|N/m?m[²2]|mm/mm|m/m)[)\]]?", re.IGNORECASE)
+_SCALED = re.compile(
+    r"[%‰µμ]|per ?(cent|mil)|pct|micro|millistrain|\bmm/m\b|\bum/|\de-\d|10\^", re.IGNORECASE
+)
+_NAME_WITH_UNIT = re.compile(r"\w[^(\[]*[(\[][^)\]]*[)\]]")
 
 
 @dataclass(frozen=True)
@@ -38,14 +42,23 @@ class Columns:
         return f"{self.source}, {where}"
 
 
-def read_columns(path: Path, known: Callable[[str], bool], max_rows: int) -> Columns:
-    """Read the table whose header is the line with the most `known` names.
+def check_plain_strain(name: str, source: object) -> None:
+    """Refuse a column of strains whose name gives a unit that scales them, such as % or mm/m."""
+    if _SCALED.search(name):
+        raise InputError(
+            f'{source}: the column "{name}" has a unit that scales it. Give strains as plain '
+            "fractions: 0.01 for 1 %."
+        )
+
+
+def read_columns(path: Path, known: Callable[[str], bool], example: str, max_rows: int) -> Columns:
+    """Read the table whose header is the line with the most `known` names, as in `example`.
 
     Titles above it, a row of units below it, empty rows and lines that start with # are skipped.
     A column with an unknown name is not read, and holds NaN.
     """
     lines = _lines(path, max_rows)
-    index, separator, names = _header(lines, known, path)
+    index, separator, names = _header(lines, known, example, path)
     below = _cells(lines[index + 1][:4096], separator) if index + 1 < len(lines) else []
     units = any(below) and all(map(_UNIT.fullmatch, below))
     return _table(path, lines, index + 1 + units, separator, names, known)
@@ -59,11 +72,17 @@ def read_numbers(path: Path, width: int, max_rows: int) -> Columns:
             cells = _trimmed(_cells(line[:4096], separator))
             if len(cells) == width and all(map(NUMBER.fullmatch, cells)):
                 above = [text for text in lines[:index] if text.strip()] or [""]
-                names = _trimmed(_cells(above[-1][:4096], separator))
-                if len(names) != width or not all(names):
-                    names = [f"column {number + 1}" for number in range(width)]
+                names = _free_names(above[-1][:4096], separator, width)
                 return _table(path, lines, index, separator, names, bool)
-    raise InputError(f"{path}: has no row of {width} numbers.")
+    raise InputError(f"{path}: has no row of exactly {width} numbers. Drop any other columns.")
+
+
+def _free_names(header: str, separator: str, width: int) -> list[str]:
+    """Where spaces part the columns and the words of a name alike, a unit ends each name."""
+    for names in (_trimmed(_cells(header, separator)), _NAME_WITH_UNIT.findall(header)):
+        if len(names) == width and all(names):
+            return names
+    return [f"column {number + 1}" for number in range(width)]
 
 
 def _lines(path: Path, max_rows: int) -> list[str]:
@@ -125,7 +144,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _header(
-    lines: list[str], known: Callable[[str], bool], path: Path
+    lines: list[str], known: Callable[[str], bool], example: str, path: Path
 ) -> tuple[int, str, list[str]]:
     """The header's index, its separator and its names. An unnamed first column is an index."""
     best, most = None, (0, False, False)
@@ -140,7 +159,7 @@ def _header(
     if best is None:
         first = next((line.strip() for line in lines if line.strip()), None)
         start = "it is empty" if first is None else f"it starts with {first[:60]!r}"
-        raise InputError(f"{path}: has no header row with known column names; {start}.")
+        raise InputError(f"{path}: has no header row with column names such as {example}; {start}.")
     return best
 
 
@@ -163,9 +182,8 @@ def _rows(
 def _ragged(path: Path, line: int, found: int, expected: int, separator: str) -> InputError:
     commas = found > expected and separator == ","
     hint = " With decimal commas, separate the columns by semicolons." if commas else ""
-    return InputError(
-        f"{path}, line {line}: has {found} values, but the header has {expected} names.{hint}"
-    )
+    values = f"{found} value{'s' * (found > 1)}"
+    return InputError(f"{path}, line {line}: has {values} for {expected} columns.{hint}")
 
 
 class _DecimalMarks:

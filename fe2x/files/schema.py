@@ -1,7 +1,7 @@
 """Checking tables of users' values against pydantic models, with errors in plain words."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -60,6 +60,22 @@ def validate[T: BaseModel](model: type[T], values: Any, source: object, place: s
         return model.model_validate(values)
     except ValidationError as error:
         raise InputError(f"{source}: {_explain(error.errors()[0], place)}") from None
+
+
+def model_of(
+    table: Mapping[str, Any], models: Collection[str], source: object, place: str = ""
+) -> str:
+    """Which of `models` the key `model` names, in a table at the dotted `place` of `source`."""
+    written = next((value for key, value in table.items() if plain_word(key) == "model"), None)
+    if isinstance(written, str) and plain_word(written) in models:
+        return plain_word(written)
+    if written is None:
+        near = next((key for key in table if suggest(key, ["model"])), None)
+        cause = "is missing." + (f' Is "{near}" meant to be it?' if near else "")
+    else:
+        cause = f'= "{written}" is not a model.{suggest(str(written), models)}'
+    key = f"{place}.model" if place else "model"
+    raise InputError(f"{source}: {key} {cause} Models: {', '.join(models)}.")
 
 
 def _explain(fault: Mapping[str, Any], place: str) -> str:

@@ -50,7 +50,7 @@ class Trial(Response):
 
 
 class BaseMaterial(ABC):
-    """The base of the built-in materials."""
+    """The base of the built-in materials: the `Material` protocol, and what solvers add to it."""
 
     hypothesis: Hypothesis
     name: str = "material"
@@ -71,10 +71,15 @@ class BaseMaterial(ABC):
 
     @abstractmethod
     def respond(self, strain: Array, state: State, hints: Hints) -> Trial:
-        """The step itself, for a batch of at least one point that `evaluate` has checked."""
+        """The step behind `update`, with a solver's hints. It checks nothing: call `update`."""
 
     def update(self, strain: Array, state: State) -> Response:
-        """One step from `state` to the total `strain`, (points, n), with the exact tangent."""
+        """One step from `state` to the total `strain`, (points, n), with the exact tangent.
+
+        The order is xx, yy, xy or xx, yy, zz, xy, xz, yz, with engineering shear strain. `state`
+        comes from `initial_state` or from an earlier response, and is not changed. Raises
+        ConvergenceError where a point has no answer.
+        """
         return evaluate(self, strain, state, Hints())
 
     def record(self) -> Record:
@@ -83,14 +88,14 @@ class BaseMaterial(ABC):
         return Record({"model": self.name, "hypothesis": self.hypothesis, "stiffness": stiffness})
 
     def pack(self, state: State) -> list[NDArray[np.uint8]]:
-        """Each point's accepted state as bytes, to send or to store."""
+        """Each point's accepted state as an array of bytes, to send or to store."""
         if state.dtype.hasobject:
             raise InputError(f"{self.name}: a state of Python objects cannot be stored.")
         rows = np.ascontiguousarray(state).reshape(len(state), int(np.prod(state.shape[1:])))
         return list(rows.view(np.uint8))
 
     def unpack(self, packed: list[NDArray[np.uint8]]) -> State:
-        """The inverse of `pack`."""
+        """The state that `pack` made these bytes from, a point for each item."""
         virgin = self.initial_state(len(packed))
         if virgin.size == 0:
             return virgin
@@ -142,7 +147,7 @@ def adopt(material: Material) -> BaseMaterial:
     if not isinstance(material, Material):
         raise InputError(
             f"{material!r} is not a material: one needs hypothesis, elastic_stiffness, "
-            "initial_state and update."
+            "initial_state and update. fe2x.load_material makes one from a name or a file."
         )
     return _Adopted(material)
 
@@ -153,8 +158,8 @@ def evaluate(material: BaseMaterial, strain: Any, state: State, hints: Hints) ->
     strain = np.ascontiguousarray(strain, dtype=float)
     if strain.shape != (len(state), size):
         raise InputError(
-            f"{material.name}: strain has shape {strain.shape}, but {len(state)} points in "
-            f"{material.hypothesis} need {(len(state), size)}."
+            f"{material.name}: strain has shape {strain.shape}, but this state in "
+            f"{material.hypothesis} needs {(len(state), size)}: a row for each point."
         )
     if not len(state):
         nothing = np.zeros(0)

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from fe2x.errors import ConvergenceError
 from fe2x.files.columns import write_columns
-from fe2x.materials.base import BaseMaterial, adopt
+from fe2x.materials.base import BaseMaterial
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.marching import SMALLER_STEP, Steps, march
-from fe2x.materials.paths import LoadPaths, PathSource, load_paths
-from fe2x.materials.protocol import Array, Material, State
-from fe2x.runtime.mpi import Comm, on_root, or_world
+from fe2x.materials.paths import LoadPaths
+from fe2x.materials.protocol import Array, State
+from fe2x.runtime.mpi import Comm, on_root
 from fe2x.runtime.progress import Progress, note
 from fe2x.runtime.spreading import spread
 
@@ -54,29 +54,13 @@ class PathError(ConvergenceError):
         self.result = result
 
 
-def drive(material: Material, path: PathSource, *, comm: Comm | None = None) -> PathResult:
-    """Take one point of `material` along each load path, from the virgin state.
-
-    `path` is a path file, a mapping of its column names to values (a single number stands for
-    a whole column), or an array of total strains, (steps, n). All ranks get the whole result.
-    If a step has no answer, the ConvergenceError's `result` holds the converged steps.
-
-    A uniaxial test: `drive(material, {"exx": [0.001, 0.01], "syy": 0, "sxy": 0})`.
-    """
-    comm = or_world(comm)
-    point = adopt(material)
-    paths = on_root(comm, lambda: load_paths(path, point.hypothesis))
-    return drive_paths(point, paths, comm)
-
-
 def drive_paths(
     material: BaseMaterial, paths: LoadPaths, comm: Comm, ended: Ended | None = None
 ) -> PathResult:
-    """`drive` for paths already read. On rank 0, `ended` gets each path's number and last state."""
+    """Follow every path. On rank 0, `ended` gets each path's number and last state."""
     for message in paths.notes:
         note(comm, f"note: {message}")
-    steps = _spread_paths(material, paths, comm, ended)
-    steps = on_root(comm, lambda: steps)
+    steps = comm.bcast(_spread_paths(material, paths, comm, ended))
     for message, count in steps.warnings.items():
         times = "once" if count == 1 else f"{count} times"
         advice = "; the steps were taken as given" if message == SMALLER_STEP else ""

@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fe2x.errors import InputError, suggest
-from fe2x.files.schema import plain_word, validate
+from fe2x.errors import InputError
+from fe2x.files.schema import model_of, validate
 from fe2x.files.stored import Record
 from fe2x.materials import parameters as schemas
 from fe2x.materials.base import BaseMaterial, Hints, Trial
@@ -27,18 +27,20 @@ class Law(BaseMaterial):
         self.parameters = validate(self._schema, parameters, type(self).__name__)
         self.name = self.parameters.model
         self._constants = constants(self.parameters)
+        # A point's state is the strain of its last step, then the rows of the return map.
+        self._width = self.hypothesis.size + state_rows(self.parameters, self.hypothesis)
 
     def elastic_stiffness(self) -> Array:
         return isotropic_stiffness(self.parameters.young, self.parameters.poisson, self.hypothesis)
 
     def initial_state(self, points: int) -> State:
-        # The strain of the last step, then the rows of the return map.
-        rows = state_rows(self.parameters, self.hypothesis)
-        return np.zeros((points, self.hypothesis.size + rows))
+        return np.zeros((points, self._width))
 
     def respond(self, strain: Array, state: State, hints: Hints) -> Trial:
         n = self.hypothesis.size
-        old = np.ascontiguousarray(state[:, n:].T)
+        if state.shape[1:] != (self._width,):  # the kernel would run beyond the array
+            raise InputError(f"{self.name}: was given the state of another material.")
+        old = np.ascontiguousarray(state[:, n:].T, dtype=float)
         new = np.empty_like(old)
         tangent = np.empty((len(strain), n, n))
         increment = np.ascontiguousarray((strain - state[:, :n]).T)
@@ -54,9 +56,16 @@ class Law(BaseMaterial):
         )
 
     def table(self) -> dict[str, Any]:
-        """The keys of a material file for this law: the inverse of `law_from_table`."""
+        """The keys of a material file for this law, without `hypothesis`."""
         given = self.parameters.model_dump(mode="json", exclude_defaults=True)
         return {"model": self.parameters.model, **given}
+
+    def __repr__(self) -> str:
+        given = {
+            **self.parameters.model_dump(exclude_defaults=True),
+            "hypothesis": str(self.hypothesis),
+        }
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
 
     def record(self) -> Record:
         return Record({**self.table(), "hypothesis": self.hypothesis})
@@ -99,15 +108,6 @@ def law_from_table(
     table: Mapping[str, Any], hypothesis: Hypothesis, source: object, place: str = ""
 ) -> Law:
     """The law that a table with a `model` key describes, at the dotted `place` of `source`."""
-    model = next((value for key, value in table.items() if plain_word(key) == "model"), None)
-    key = f"{place}.model" if place else "model"
-    if model is None:
-        raise InputError(f"{source}: {key} is missing. Laws: {', '.join(LAWS)}.")
-    if not isinstance(model, str) or plain_word(model) not in LAWS:
-        raise InputError(
-            f'{source}: {key} = "{model}" is not a law.{suggest(str(model), LAWS)} '
-            f"Laws: {', '.join(LAWS)}."
-        )
-    law = LAWS[plain_word(model)]
+    law = LAWS[model_of(table, LAWS, source, place)]
     checked = validate(law._schema, table, source, place)
     return law(hypothesis=hypothesis, **checked.model_dump())

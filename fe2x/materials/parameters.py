@@ -1,11 +1,28 @@
 """The parameters of the closed-form laws, as material files and Python give them."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from fe2x.files.schema import Keyword, NonNegative, Number, Positive, Table
+
+
+def table_fault(table: Sequence[Sequence[float]]) -> tuple[int, str] | None:
+    """The first wrong row of a hardening table of (p, yield stress), with the cause."""
+    if not table or table[0][0] != 0 or not table[0][1] > 0:
+        return 0, (
+            "the first row must hold a plastic strain of 0, then a positive yield stress. For a "
+            "curve over total strain, drop the elastic rows and subtract stress / young from "
+            "each strain"
+        )
+    for row, (before, after) in enumerate(pairwise(table), start=1):
+        if not after[0] > before[0]:
+            return row, "the plastic strain must rise from row to row"
+        if not after[1] >= before[1]:
+            return row, "the yield stress falls; softening is not supported"
+    return None
 
 
 class Isotropic(Table):
@@ -32,7 +49,7 @@ class Hardening(Isotropic):
     hardening: NonNegative = 0.0
     saturation_stress: Positive | None = None
     saturation_rate: Positive | None = None
-    hardening_table: tuple[tuple[NonNegative, Positive], ...] | None = None
+    hardening_table: tuple[tuple[Number, Number], ...] | None = None
 
     @model_validator(mode="after")
     def _one_rising_curve(self) -> Self:
@@ -49,20 +66,10 @@ class Hardening(Isotropic):
     def _check_table(self, table: tuple[tuple[float, float], ...]) -> None:
         if self.hardening or self.saturation_stress or self.saturation_rate:
             raise ValueError("hardening_table is the whole curve: drop hardening and saturation_*")
-        if not table or table[0][0] != 0:
-            raise ValueError(
-                "hardening_table must start at zero plastic strain; "
-                "its rows are [plastic strain, yield stress]"
-            )
+        if fault := table_fault(table):
+            raise ValueError(f"hardening_table[{fault[0]}]: {fault[1]}")
         if self.yield_stress not in (None, table[0][1]):
             raise ValueError("yield_stress differs from the first row of hardening_table")
-        for row, (before, after) in enumerate(pairwise(table), start=1):
-            if after[0] <= before[0]:
-                raise ValueError(f"hardening_table[{row}]: the plastic strain must rise")
-            if after[1] < before[1]:
-                raise ValueError(
-                    f"hardening_table[{row}]: the yield stress falls; softening is not supported"
-                )
 
     @property
     def initial_yield(self) -> float:

@@ -1,7 +1,7 @@
 """Load paths: a row for the end of each step, and for each component a strain or a stress."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fe2x.errors import InputError, suggest
-from fe2x.files.columns import Columns, read_columns
+from fe2x.files.columns import Columns, check_plain_strain, read_columns
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.protocol import Array
 
 type PathSource = str | PathLike[str] | Mapping[str, ArrayLike] | ArrayLike
 
 MAX_STEPS = 2_000_000
+# From here on a strain is more likely given in per cent.
+_DOUBTFUL_STRAIN = 0.5
 
 _SOLID, _PLANE = Hypothesis.THREE_D, Hypothesis.PLANE_STRESS
 _COMPONENTS = (*_SOLID.strain_names, *_SOLID.stress_names)
@@ -63,16 +65,13 @@ class LoadPaths:
         return f"{self.source}{line} (path {self.labels[row]}, step {step})"
 
 
-def load_paths(source: PathSource, hypothesis: Hypothesis | None = None) -> LoadPaths:
-    """Read a path file, columns by name, or an array of strains; check it against `hypothesis`."""
+def load_paths(source: PathSource) -> LoadPaths:
+    """Read a path file, columns by name, or an array of strains."""
     if isinstance(source, str | PathLike):
-        columns = read_columns(Path(source), lambda name: _fold(name) in _KNOWN, MAX_STEPS)
+        columns = read_columns(Path(source), _is_known, "exx,eyy,gxy", MAX_STEPS)
     else:
         columns = _given_columns(source)
-    paths = _from_columns(columns)
-    if hypothesis is not None:
-        check_dimension(paths, hypothesis)
-    return paths
+    return _from_columns(columns)
 
 
 def check_dimension(paths: LoadPaths, hypothesis: Hypothesis) -> None:
@@ -104,21 +103,24 @@ def _given_columns(source: Mapping[str, ArrayLike] | ArrayLike) -> Columns:
 
 
 def _fold(name: str) -> str:
-    """`E_xx`, `exx [-]` and `Sxx (MPa)` are exx and sxx. A unit that scales strain stays."""
-    name = re.sub(r"[\s_]", "", name.lower())
-    return re.sub(r"[(\[][^%‰µμ]*[)\]]$", "", name)
+    """`E_xx`, `exx [-]` and `Sxx (MPa)` are exx and sxx."""
+    return re.sub(r"[(\[].*[)\]]$", "", re.sub(r"[\s_]", "", name.lower()))
+
+
+def _is_known(name: str) -> bool:
+    return _fold(name) in _KNOWN
 
 
 def _by_name(columns: Columns) -> dict[str, Array]:
     named: dict[str, Array] = {}
     for written, values in zip(columns.names, columns.values.T, strict=True):
         name = _fold(written)
+        if name.startswith(_SOLID.strain_names):
+            check_plain_strain(written, columns.source)
         if name not in _KNOWN:
             hint = suggest(name, _KNOWN)
             if name in ("exy", "exz", "eyz"):
                 hint = f' Shear is the engineering strain "g{name[1:]}", twice the tensor\'s.'
-            elif "%" in name:
-                hint = " Give strains as plain fractions: 0.01 for 1 %."
             raise InputError(
                 f'{columns.source}: unknown column "{written}".{hint} Columns: {", ".join(_KNOWN)}.'
             )
@@ -147,19 +149,21 @@ def _from_columns(columns: Columns) -> LoadPaths:
             raise InputError(f"{columns.place(gaps[0])}: {given} needs a finite number.")
         if (~by_stress[-1] & ~np.isnan(stresses)).any():
             unused.append(stress)
-    notes = []
-    if unused:
-        notes.append(
-            f"{columns.source} gives both strain and stress; the strains are imposed and "
-            f"{', '.join(unused)} ignored."
-        )
-    if hypothesis is _PLANE and "szz" in named and not unused:
-        notes.append(
-            f"{columns.source} is a 2D path, where szz is a result; its column is ignored."
-        )
     labels = _labels(named.get("path"), columns)
     target, control = np.column_stack(targets), np.column_stack(by_stress)
-    return LoadPaths(columns.source, labels, target, control, columns.lines, tuple(notes))
+    notes = _notes(unused, hypothesis is _PLANE and "szz" in named, target[~control])
+    said = tuple(f"{columns.source} {text}" for text in notes)
+    return LoadPaths(columns.source, labels, target, control, columns.lines, said)
+
+
+def _notes(unused: list[str], planar_szz: bool, strains: Array) -> Iterator[str]:
+    if unused:
+        ignored = ", ".join(unused)
+        yield f"gives both strain and stress; the strains are imposed and {ignored} ignored."
+    elif planar_szz:
+        yield "is a 2D path, where szz is a result; its column is ignored."
+    if (largest := np.abs(strains).max(initial=0.0)) >= _DOUBTFUL_STRAIN:
+        yield f"has a strain of {largest:.3g}, far beyond small strain. 1 % is written 0.01."
 
 
 def _labels(values: Array | None, columns: Columns) -> NDArray[np.int64]:

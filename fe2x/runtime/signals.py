@@ -18,9 +18,6 @@ class Interrupted(Fe2xError):
         self.number = number
         self.exit_status = 128 + number
 
-    def __reduce__(self) -> tuple[type, tuple[int, str]]:
-        return type(self), (self.number, str(self))
-
 
 @contextmanager
 def deferring_signals(comm: Comm) -> Iterator[Callable[[], None]]:

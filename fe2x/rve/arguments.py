@@ -1,6 +1,7 @@
 """Checks of what a cell is built from."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,10 @@ def checked_image(
     image: ArrayLike, hypothesis: Hypothesis | str | None
 ) -> tuple[NDArray[Any], Hypothesis]:
     """A read-only copy in the smallest integer type, and the hypothesis that fits it."""
+    if isinstance(image, str | PathLike):
+        raise InputError(
+            f"{image}: Cell needs an array. Name an image's file in a material file, and load that."
+        )
     values = np.asarray(image)
     if values.ndim not in (2, 3) or not values.size:
         raise InputError(f"A cell needs a 2D or 3D image, not one of shape {values.shape}.")
@@ -36,10 +41,15 @@ def checked_phases(image: NDArray[Any], phases: Mapping[int, Law | None]) -> dic
     """The phases that occur in the image, in order of their value."""
     found = np.unique(image).tolist()
     if missing := [value for value in found if value not in phases]:
-        raise InputError(f"The cell's image holds values that have no phase: {missing[:20]}.")
+        raise InputError(
+            f"The cell's image holds values that have no phase: {missing[:20]}. "
+            "Give phases by value, as in {0: None, 1: law}."
+        )
     for value in found:
         if not isinstance(phases[value], Law | None):
-            raise InputError(f"Phase {value} should be Elastic, J2, DruckerPrager or None.")
+            raise InputError(
+                f"Phase {value} should be Elastic, J2, DruckerPrager, or None for a void."
+            )
     if not any(phases[value] for value in found):
         raise InputError("The cell has no solid: every pixel is void.")
     return {value: phases[value] for value in found}

@@ -8,13 +8,22 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from fe2x.errors import InputError, suggest
-from fe2x.files.schema import Count, Keyword, Number, Positive, Table, plain_word, validate
+from fe2x.errors import InputError
+from fe2x.files.schema import (
+    Count,
+    Keyword,
+    Number,
+    Positive,
+    Table,
+    model_of,
+    plain_word,
+    validate,
+)
 from fe2x.files.text import resolve
 from fe2x.materials.base import BaseMaterial
-from fe2x.materials.hardening_file import with_table_file
 from fe2x.materials.hypothesis import Hypothesis
-from fe2x.materials.laws import LAWS, Law, law_from_table
+from fe2x.materials.law_file import law_in_file
+from fe2x.materials.laws import LAWS, Law
 from fe2x.rve import shaping
 from fe2x.rve.images.raster import (
     MAX_READ_PIXELS,
@@ -142,23 +151,21 @@ def read_microstructure(
 
 def _phases(tables: Mapping[str, Mapping[str, Any]], source: Path) -> dict[str, Law | None]:
     phases: dict[str, Law | None] = {}
-    models = [*LAWS, "void"]
     for written, table in tables.items():
         name, place = phase_name(written, source), f"phases.{written}"
         if name in phases:
             raise InputError(f"{source}: phases.{name} is given twice.")
-        model = next((v for key, v in table.items() if plain_word(key) == "model"), None)
-        if plain_word(model) not in models:
-            cause = (
-                f'= "{model}" is unknown.{suggest(str(model), models)}' if model else "is missing."
-            )
-            raise InputError(f"{source}: {place}.model {cause} Models: {', '.join(models)}.")
-        if plain_word(model) == "void":
+        for key in map(plain_word, table):
+            if key != "model" and key in (*_CellFile.model_fields, "hypothesis"):
+                raise InputError(
+                    f"{source}: {key} stands under [{place}], but is a key of the whole cell. "
+                    "Move it above the first [phases.…] line."
+                )
+        if model_of(table, [*LAWS, "void"], source, place) == "void":
             validate(_Void, table, source, place)
             phases[name] = None
         else:
-            table = with_table_file(table, source)
-            phases[name] = law_from_table(table, Hypothesis.THREE_D, source, place)
+            phases[name] = law_in_file(table, Hypothesis.THREE_D, source, place)
     return phases
 
 

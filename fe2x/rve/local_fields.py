@@ -15,23 +15,17 @@ if TYPE_CHECKING:
 
 
 def von_mises(fields: Mapping[str, Array], hypothesis: Hypothesis) -> tuple[str, Array]:
-    """The name and the grid of an equivalent stress, from what `Cell.fields` gives.
-
-    In plane strain without szz it is twice the largest in-plane shear stress.
-    """
+    """The name and the grid of the equivalent stress, from what `Cell.fields` gives."""
     stress, d = fields["stress"], hypothesis.dimension
-    if hypothesis is Hypothesis.PLANE_STRAIN and "szz" not in fields:
-        return "in-plane Tresca stress", np.hypot(stress[0] - stress[1], 2 * stress[2])
     xx, yy, zz = stress[0], stress[1], stress[2] if d == 3 else fields.get("szz", 0.0)
     normal = (xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2
     return "von Mises stress", np.sqrt(normal / 2 + 3 * np.sum(stress[d:] ** 2, axis=0))
 
 
 def write_fields(path: Path, cell: "Cell", fields: Mapping[str, Array]) -> None:
-    """A .vti file with the phases as "material", each stress component and peeq."""
-    name, equivalent = von_mises(fields, cell.hypothesis)
+    """A .vti file with the phases as "material", each stress component, mises and peeq."""
     grids = dict(zip(cell.hypothesis.stress_names, fields["stress"], strict=True))
     grids |= {key: grid for key, grid in fields.items() if key != "stress"}
-    grids["mises" if "Mises" in name else "tresca"] = equivalent
+    grids["mises"] = von_mises(fields, cell.hypothesis)[1]
     single = {key: grid.astype(np.float32) for key, grid in grids.items()}
     write_vti(path, {"material": cell.image.astype(np.int32), **single}, cell.pixel_size)

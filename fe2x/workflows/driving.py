@@ -1,17 +1,43 @@
-"""The point driver from files to files: the table, its curves and a cell's local fields."""
+"""The point driver for users: from Python, and from files to a table, curves and local fields."""
 
 from functools import partial
+from os import PathLike
 from pathlib import Path
 
 from fe2x.errors import InputError
 from fe2x.files.atomic import check_writable, is_stream
+from fe2x.materials.base import adopt
 from fe2x.materials.driver import PathError, PathResult, drive_paths
 from fe2x.materials.hypothesis import Hypothesis
-from fe2x.materials.paths import check_dimension, load_paths
-from fe2x.materials.protocol import State
-from fe2x.runtime.mpi import Comm, on_root, together
+from fe2x.materials.paths import PathSource, check_dimension, load_paths
+from fe2x.materials.protocol import Material, State
+from fe2x.runtime.mpi import Comm, on_root, or_world, together
 from fe2x.rve.local_fields import von_mises, write_fields
-from fe2x.workflows.loading import Loaded, read_material
+from fe2x.workflows.loading import Loaded, Source, read_material
+
+
+def drive(material: Material | Source, path: PathSource, *, comm: Comm | None = None) -> PathResult:
+    """Take one point of a material along each load path, from the virgin state.
+
+    A uniaxial test: `drive(material, {"exx": [0.001, 0.01], "syy": 0, "sxy": 0})`.
+
+    Args:
+        material: a material, a library name or a file.
+        path: a path file, a mapping of its column names to values (a single number stands for
+            a whole column), or an array of total strains, (steps, n), with engineering shear.
+        comm: the ranks that share the paths, by default the world. All get the whole result.
+
+    Raises:
+        ConvergenceError: a step has no answer. Its `result` holds the converged steps.
+    """
+    comm = or_world(comm)
+    paths = on_root(comm, lambda: load_paths(path))
+    with together(comm):
+        if isinstance(material, str | PathLike):
+            material = read_material(material, dimension=paths.dimension).material
+        point = adopt(material)
+        check_dimension(paths, point.hypothesis)
+    return drive_paths(point, paths, comm)
 
 
 def drive_to_files(

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from fe2x import library
 from fe2x.errors import InputError, suggest
-from fe2x.files.schema import plain_word
+from fe2x.files.schema import model_of, plain_word
 from fe2x.files.stored import Record, is_stored, stored_kind
 from fe2x.files.text import check_file, resolve
 from fe2x.files.toml import MAX_TOML_BYTES, read_toml
 from fe2x.materials.base import BaseMaterial, adopt
-from fe2x.materials.hardening_file import with_table_file
 from fe2x.materials.hypothesis import Hypothesis
+from fe2x.materials.law_file import law_in_file
 from fe2x.materials.laws import LAWS, law_from_table
 from fe2x.materials.linear import ElasticPart
 from fe2x.materials.protocol import Material
@@ -111,8 +111,10 @@ def find_material(written: Source, origin: Path | None = None) -> Path:
         check_file(path, MAX_TOML_BYTES)
     if path.exists() and not path.is_dir():
         return path
-    beside = [p.name for end in ("toml", "safetensors") for p in path.parent.glob(f"*.{end}")]
     where = f"{origin}: material " if origin else ""
+    if word.lower() in library.cases():
+        raise InputError(f'{where}"{word}" is a case, but a material is needed. See `fe2x list`.')
+    beside = [p.name for end in ("toml", "safetensors") for p in path.parent.glob(f"*.{end}")]
     raise InputError(
         f'{where}"{word}" is neither a file nor in the library.{suggest(word, [*named, *beside])}\n'
         f"The library's materials: {', '.join(named)}."
@@ -166,7 +168,7 @@ def _described(path: Path, asked: Hypothesis | str | None, dimension: int) -> Lo
         from fe2x.materials.umat import umat_from_table
 
         return Loaded(umat_from_table(table, hypothesis, path), path, table=table)
-    return Loaded(law_from_table(with_table_file(table, path), hypothesis, path), path, table=table)
+    return Loaded(law_in_file(table, hypothesis, path), path, table=table)
 
 
 def _named_files(value: Any, origin: Path) -> Iterator[Path]:
@@ -191,20 +193,12 @@ def _material_table(path: Path) -> dict[str, Any]:
 
 
 def _model(table: dict[str, Any], path: Path) -> str:
-    models = f"Models: {', '.join(_MODELS)}."
-    keys = [plain_word(key) for key in table]
-    written = _take(table, "model", path)
-    if written is None and "mesh" in keys:
+    keys = set(map(plain_word, table))
+    if "mesh" in keys and "model" not in keys:
         raise InputError(f"{path}: is a case file, but a material is needed here.")
-    if written is None:
-        near = next((key for key in table if suggest(key, ["model"])), None)
-        hint = f' Is "{near}" meant to be it?' if near else ""
-        raise InputError(f"{path}: model is missing.{hint} {models}")
-    if not isinstance(written, str) or plain_word(written) not in _MODELS:
-        raise InputError(
-            f'{path}: model = "{written}" is not a model.{suggest(str(written), _MODELS)} {models}'
-        )
-    return plain_word(written)
+    model = model_of(table, _MODELS, path)
+    _take(table, "model", path)
+    return model
 
 
 def _take(table: dict[str, Any], word: str, path: Path) -> Any:

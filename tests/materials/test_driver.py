@@ -1,5 +1,6 @@
 """The point driver: how it asks a material, and what it does when there is no answer."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -81,6 +82,24 @@ def test_a_stress_beyond_the_limit_load_stops_its_path_alone(unit, excess):
     with pytest.raises(ConvergenceError, match=r"path 0, step 2.*beyond what") as caught:
         drive(material, path)
     assert caught.value.result.history["sxx"] / unit == pytest.approx([0.5, 0.2, 1])
+
+
+def test_an_error_crosses_to_another_process_with_its_converged_steps():
+    with pytest.raises(ConvergenceError) as caught:
+        drive(J2(young=1000, poisson=0.3, yield_stress=1), {"sxx": [0.5, 2], **UNIAXIAL})
+    copy = pickle.loads(pickle.dumps(caught.value))
+    assert str(copy) == str(caught.value) and copy.result.history["exx"] == pytest.approx([5e-4])
+
+
+def test_a_material_may_be_named_and_a_law_then_follows_the_path_into_3d():
+    found = drive("aluminium", [[0, 0, 0, 0, 0, 1e-3]])
+    assert found.history["syz"] == pytest.approx([70 / 2.66])
+
+
+def test_a_law_refuses_the_state_of_another():
+    law = J2(**ALUMINIUM, kinematic_hardening=100)
+    with pytest.raises(InputError, match="state of another material"):
+        law.update(np.zeros((1, 3)), J2(**ALUMINIUM).initial_state(1))
 
 
 def test_a_yield_plateau_is_crossed_under_stress_control():

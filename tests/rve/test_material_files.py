@@ -101,6 +101,14 @@ def test_a_wrong_cell_file_is_refused(read, names, settings, message):
         (SOLID.replace("model", "modle"), 'Is "modle" meant'),
         (SOLID + 'hypothesis = "plane_stres"', 'Did you mean "plane_stress"'),
         ('mesh = "a.geo"', "is a case file"),
+        (
+            SOLID.replace("elastic", "j2") + "hardening_table = [[2, 0]]",
+            "plastic strain of 0, then",
+        ),
+        (
+            'model = "rve"\nimage = "a.png"\n[phases.0]\nmodel = "void"\nmirror = true',
+            "above the first",
+        ),
     ],
 )
 def test_a_wrong_law_file_is_refused_by_name(tmp_path, text, message):
@@ -122,6 +130,14 @@ def test_a_file_from_windows_finds_its_image_and_its_hardening_table(tmp_path):
     cell = load_material(file)
     assert cell.name == "cell" and np.array_equal(cell.image, RAMP < 128)
     assert cell.phases[0].parameters.hardening_table == ((0, 200), (0.1, 300))
+
+
+def test_a_modulus_in_gpa_beside_a_yield_stress_in_mpa_gets_a_warning(tmp_path, capsys):
+    for young in (210e3, 210):
+        law = f'model = "j2"\nyoung = {young}\npoisson = 0.3\nyield_stress = 355'
+        (file := tmp_path / "steel.toml").write_text(law)
+        load_material(file)
+        assert ("in the same unit?" in capsys.readouterr().err) == (young == 210)
 
 
 def test_library_names_come_with_suggestions():
