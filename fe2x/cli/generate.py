@@ -46,7 +46,9 @@ def command(
                 seed=seed,
                 axis=axis,
                 material=material,
+                comm=comm,
             )
         )
 
-    on_root(world(), work)
+    comm = world()
+    on_root(comm, work)

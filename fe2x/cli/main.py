@@ -1,8 +1,9 @@
 """The `fe2x` command. Commands import their work late, so that `--help` is instant."""
 
+import io
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from importlib import import_module
 from typing import Annotated
 
@@ -11,12 +12,14 @@ import typer
 import fe2x
 from fe2x.errors import Fe2xError
 from fe2x.runtime.mpi import describe_os_error, world
+from fe2x.runtime.threads import ranks_on_node
 
 # Each is a module of this package with a function `command`.
 _COMMANDS = "new list generate homogenize drive run compare sample train verify refine export"
 
 app = typer.Typer(
     help="Multiscale plasticity: FE² with FFT cells, and surrogates trained from them.",
+    epilog="Start with `fe2x new DIR`. `fe2x COMMAND --help` lists a command's options.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -24,7 +27,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in _COMMANDS.split():
-    app.command(_name)(import_module(f"fe2x.cli.{_name}").command)
+    _command = import_module(f"fe2x.cli.{_name}").command
+    # Left to itself, the list of commands cuts each summary off in mid-sentence.
+    app.command(_name, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 
 def _show_version(asked: bool) -> None:
@@ -72,4 +77,9 @@ def _leave(status: int) -> None:
 def main() -> None:
     """Run the command line."""
     with reporting():
-        app()
+        if ranks_on_node() > 1 and world().rank > 0:
+            # Help and usage errors come from the parser, which knows nothing of ranks.
+            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+                app()
+        else:
+            app()

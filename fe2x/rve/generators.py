@@ -16,6 +16,8 @@ from fe2x.materials.protocol import Array
 from fe2x.rve.images.raster import MAX_CELL_PIXELS, check_size, size_text
 
 type Shape = tuple[int, ...]
+# How far each of some points, (points, d), is from the nearest wall, strut or centre.
+type Distance = Callable[[Array], Array]
 
 MAX_COUNT = 20_000
 _CHUNK = 2**17
@@ -65,12 +67,14 @@ def generate(
     count: int | None = None,
     seed: int = 0,
     axis: str | None = None,
+    advanced: Callable[[float], None] = lambda share: None,
 ) -> NDArray[np.bool_]:
     """Which pixels [x, y(, z)] are white.
 
     `fraction` is the share of a foam's solid, and otherwise of the black pores, particles, fibres
     or layers; `count` is how many cells, or how many of those, there are. `axis` is a laminate's
-    normal (default x) or the direction of 3D fibres (default z).
+    normal (default x) or the direction of 3D fibres (default z). `advanced` is told what share
+    of the work is done.
     """
     kind, shape = kind_name(kind), tuple(shape)
     check_size(shape, MAX_CELL_PIXELS, "the image")
@@ -80,22 +84,25 @@ def generate(
         raise InputError(
             f"fraction = {fraction:g} should lie between 0 and 1, as 0.3 does for 30 %."
         )
-    most = min(MAX_COUNT, math.prod(shape) // 2)
+    most = min(MAX_COUNT, max(1, math.prod(shape) // 2))
     if not 1 <= count <= most:
         raise InputError(
             f"count = {count} should be from 1 to {most} for {size_text(shape)} pixels."
         )
     random = np.random.default_rng(seed)
     along = _axis(kind, axis, len(shape))
+    nearest = partial(_nearest_share, fraction=fraction, advanced=advanced)
     if kind == "laminate":
         white = _laminate(shape, fraction, count, along)
     elif kind.endswith("foam"):
-        white = _foam(shape, fraction, count, random, struts=kind == "foam" and len(shape) == 3)
+        struts = kind == "foam" and len(shape) == 3
+        white = nearest(shape, _foam(shape, count, random, struts))
     elif kind == "fibres" and len(shape) == 3:
-        section = ~_balls(shape[:along] + shape[along + 1 :], fraction, count, random)
+        across = shape[:along] + shape[along + 1 :]
+        section = ~nearest(across, _balls(across, fraction, count, random))
         white = np.broadcast_to(np.expand_dims(section, along), shape).copy()
     else:
-        white = ~_balls(shape, fraction, count, random)
+        white = ~nearest(shape, _balls(shape, fraction, count, random))
     if white.all() or not white.any():
         raise InputError(f"{size_text(shape)} pixels are too few for a fraction of {fraction:g}.")
     return white
@@ -120,10 +127,8 @@ def _laminate(shape: Shape, fraction: float, count: int, axis: int) -> NDArray[n
     return np.broadcast_to(np.expand_dims(white, others), shape).copy()
 
 
-def _balls(
-    shape: Shape, fraction: float, count: int, random: np.random.Generator
-) -> NDArray[np.bool_]:
-    """Equal disks or spheres that do not overlap; a single one is centred."""
+def _balls(shape: Shape, fraction: float, count: int, random: np.random.Generator) -> Distance:
+    """The centres of equal disks or spheres that do not overlap; a single one is centred."""
     box, dimension = np.array(shape, dtype=float), len(shape)
     unit_ball = math.pi if dimension == 2 else 4 * math.pi / 3
     diameter = 2 * (fraction * box.prod() / count / unit_ball) ** (1 / dimension)
@@ -132,7 +137,7 @@ def _balls(
     for gap in (max(2.0, 0.1 * diameter), 2.0, 1.0, 0.0):
         fits = diameter + gap <= box.min()
         if fits and (centres := _apart(start, box, diameter + gap)) is not None:
-            return _nearest_share(shape, fraction, partial(_distance, KDTree(centres, boxsize=box)))
+            return partial(_distance, KDTree(centres, boxsize=box))
     raise InputError(
         f"{count} equal balls at a fraction of {fraction:g} do not fit into {size_text(shape)} "
         "pixels without overlap. Lower the fraction, or change the count."
@@ -159,9 +164,7 @@ def _apart(centres: Array, box: Array, distance: float) -> Array | None:
     return None
 
 
-def _foam(
-    shape: Shape, fraction: float, count: int, random: np.random.Generator, struts: bool
-) -> NDArray[np.bool_]:
+def _foam(shape: Shape, count: int, random: np.random.Generator, struts: bool) -> Distance:
     """The walls, or the edges, of a Voronoi tessellation that Lloyd's steps have evened out."""
     box = np.array(shape, dtype=float)
     seeds = random.random((count, len(shape))) * box
@@ -187,17 +190,18 @@ def _foam(
         square = np.sum(walls**2, axis=1) - 2 * cosine * walls.prod(axis=1)
         return square / np.maximum(1 - cosine**2, 1e-12)
 
-    return _nearest_share(shape, fraction, distance)
+    return distance
 
 
 def _nearest_share(
-    shape: Shape, fraction: float, distance: Callable[[Array], Array]
+    shape: Shape, distance: Distance, fraction: float, advanced: Callable[[float], None]
 ) -> NDArray[np.bool_]:
     """The `fraction` of the pixels whose centres have the least `distance`."""
     values = np.empty(math.prod(shape), dtype=np.float32)
     for start in range(0, len(values), _CHUNK):
         pixels = np.arange(start, min(start + _CHUNK, len(values)))
         values[pixels] = distance(np.array(np.unravel_index(pixels, shape), dtype=float).T + 0.5)
+        advanced((pixels[-1] + 1) / len(values))
     # Equal distances fall on one side together, which keeps a centred ball symmetric.
     edge = np.quantile(values, fraction, method="nearest")
     below, within = values < edge, values <= edge

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from fe2x.errors import InputError
 from fe2x.files.atomic import check_writable, write_text
+from fe2x.runtime.mpi import Comm
+from fe2x.runtime.progress import Progress
 from fe2x.rve.generators import KINDS, generate, kind_name
 from fe2x.rve.images.raster import size_text
 from fe2x.rve.images.writing import check_image_name, write_image
@@ -23,6 +25,7 @@ def generate_to_files(
     seed: int,
     axis: str | None,
     material: Path | None,
+    comm: Comm,
 ) -> str:
     """Write the image and, if `material` names a new file, that too. Returns what was done."""
     kind, shape = kind_name(kind), _shape(size, dimension)
@@ -31,7 +34,16 @@ def generate_to_files(
         check_writable(material)
         if material.resolve() == out.resolve():
             raise InputError(f"{out}: --out and --material name the same file.")
-    white = generate(kind, shape, fraction=fraction, count=count, seed=seed, axis=axis)
+    with Progress(comm, "generate", 1.0) as progress:
+        white = generate(
+            kind,
+            shape,
+            fraction=fraction,
+            count=count,
+            seed=seed,
+            axis=axis,
+            advanced=progress.update,
+        )
     write_image(out, white)
     shades = KINDS[kind].shades
     report = (

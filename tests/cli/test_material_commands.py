@@ -136,3 +136,12 @@ def test_a_material_may_come_from_a_pipe_and_the_table_go_to_a_redirected_stream
     with os.fdopen(inlet), (tmp_path / "shell.csv").open("w") as redirected:
         fe2x(f"drive /dev/fd/{inlet} path.csv --out /dev/fd/{redirected.fileno()}")
     assert read_csv("shell.csv")["sxx"] == pytest.approx([3])
+
+
+def test_help_cuts_no_summary_short(fe2x):
+    assert "..." not in fe2x("--help").stdout.partition("Commands:")[2]
+
+
+def test_one_rank_prints_a_usage_error():
+    done = launch("fe2x", "drive", "foam", ranks=2, timeout=60)
+    assert done.returncode == 2 and done.stderr.count("Missing argument") == 1

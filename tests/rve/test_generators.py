@@ -87,3 +87,9 @@ def test_connectivity_does_not_depend_on_where_the_cell_starts(seed, dimension, 
     here, there = connectivity(solid), connectivity(np.roll(solid, shift, axes))
     assert (here.islands, here.broken_axes) == (there.islands, there.broken_axes)
     assert np.array_equal(np.roll(here.loose, shift, axes), there.loose)
+
+
+def test_a_large_image_reports_its_progress():
+    shares = []
+    generate("pores", (512, 512), count=1, advanced=shares.append)
+    assert 0 < shares[0] < shares[-1] == 1
