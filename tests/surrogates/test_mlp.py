@@ -98,6 +98,16 @@ def test_tangent_is_exact_at_and_near_the_walls_of_the_sector(name, offset):
     assert relative_error(found.tangent, central_differences(mlp, strain, state, 1e-9)) < 1e-5
 
 
+@pytest.mark.parametrize("name", ["metal", "plane_strain"])
+def test_a_point_gets_one_answer_whatever_its_batch_and_the_tangent_asked_for(name):
+    mlp = trained(name)
+    strain = np.random.default_rng(0).normal(scale=3e-3, size=(5000, 3))
+    few = mlp.update(strain[::100], mlp.initial_state(50))
+    many = evaluate(mlp, strain, mlp.initial_state(5000), Hints(tangent="approximate"))
+    assert relative_error(many.stress[::100], few.stress) < 1e-13
+    assert relative_error(many.tangent[::100], few.tangent) < 1e-5
+
+
 def test_zero_strain_gives_zero_stress_and_the_elastic_tangent():
     eager = altered(trained("metal"), [0, 0, 1e-3])
     found = eager.update(np.zeros((1, 3)), eager.initial_state(1))

@@ -16,6 +16,7 @@ import numpy as np
 
 from fe2x.materials.protocol import Array
 from fe2x.surrogates.mlp.perceptron import Perceptron
+from fe2x.surrogates.mlp.principal import product
 
 
 @cache
@@ -34,30 +35,31 @@ def symmetries(d: int, symmetric: bool) -> tuple[Array, Array, Array]:
 
 
 def folded_answer(
-    network: Perceptron, trial: Array, peeq: Array, symmetric: bool, band: float, derive: bool
+    network: Perceptron, trial: Array, peeq: Array, symmetric: bool, band: float, tangent: str
 ) -> tuple[Array, Array, Array]:
-    """Principal stresses (points, d), Δγ (points,), and if `derive` ∂stresses/∂trial."""
-    points, d = trial.shape
+    """For trial values (d, points): the principal stresses, Δγ (points,), and
+    ∂stresses/∂trial (d, d, points), as exact as `tangent` asks."""
+    d, points = trial.shape
     mirrors, walls, sides = symmetries(d, symmetric)
-    distance = np.clip(trial @ walls.T / band, -1, 1)
-    near = np.flatnonzero((np.abs(distance) < 1).any(axis=1))
-    weights = (np.sign(distance) @ sides.T == len(walls)).astype(float)
+    distance = np.clip(walls @ trial / band, -1, 1)
+    near = np.flatnonzero((np.abs(distance) < 1).any(axis=0))
+    weights = (sides @ np.sign(distance) == len(walls)).T.astype(float)
     gradients = np.zeros((points, len(mirrors), d))
-    weights[near], gradients[near] = _blend(distance[near], walls / band, sides)
+    weights[near], gradients[near] = _blend(distance.T[near], walls / band, sides)
 
     point, image = np.nonzero(weights)
-    mirror, weight = mirrors[image], weights[point, image]
-    inputs = np.column_stack([np.einsum("pij,pj->pi", mirror, trial[point]), peeq[point]])
-    outputs, jacobian = network(inputs, derive)
-    stress = np.einsum("pij,pi->pj", mirror, outputs[:, :d])
+    mirror, weight = mirrors.transpose(1, 2, 0).take(image, axis=2), weights[point, image]
+    folded = np.einsum("ijp,jp->ip", mirror, trial.take(point, axis=1))
+    outputs, jacobian = network(np.vstack([folded, peeq[point]]), tangent)
+    stress = np.einsum("ijp,ip->jp", mirror, outputs[:d])
+    if tangent != "none":
+        jacobian = weight * product(product(mirror.swapaxes(0, 1), jacobian), mirror)
+        jacobian += stress[:, None] * gradients[point, image].T
     starts = np.searchsorted(point, np.arange(points))
-    if derive:
-        jacobian = weight[:, None, None] * (mirror.transpose(0, 2, 1) @ jacobian @ mirror)
-        jacobian += stress[:, :, None] * gradients[point, image][:, None, :]
     return (
-        np.add.reduceat(weight[:, None] * stress, starts),
-        np.add.reduceat(weight * outputs[:, d], starts),
-        np.add.reduceat(jacobian, starts),
+        np.add.reduceat(weight * stress, starts, axis=1),
+        np.add.reduceat(weight * outputs[d], starts),
+        np.add.reduceat(jacobian, starts, axis=2),
     )
 
 

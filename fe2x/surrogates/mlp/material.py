@@ -47,35 +47,35 @@ class MLP(Surrogate):
 
     def respond(self, strain: Array, state: State, hints: Hints) -> Trial:
         model, space, n = self.model, self.model.space, self.hypothesis.size
-        derive, old_peeq = hints.tangent != "none", state[:, PEEQ]
+        old_peeq = state[:, PEEQ]
         stress = state[:, n:PEEQ] + (strain - state[:, :n]) @ self._stiffness.T
+        stress = stress.T.copy()  # from here on, the points are on the last axis
         trial, axes = principal_frame(stress, space)
         values, flow, jacobian = folded_answer(
-            model.network, trial, old_peeq, model.symmetric, model.band, derive
+            model.network, trial, old_peeq, model.symmetric, model.band, hints.tangent
         )
-        loaded = np.linalg.norm(trial, axis=1) > model.baseline / 2
+        loaded = np.linalg.norm(trial, axis=0) > model.baseline / 2
         flowing = (flow > 0) & loaded
         switches = _count_switches(flowing, hints)
         plastic = flowing | self._held(switches, flow)
         flow = np.where(flowing, flow, 0.0)
 
-        stress[plastic] = from_principal(values[plastic], axes[plastic], space)
-        tangent = np.tile(self.elastic_stiffness(), (len(strain), 1, 1))
-        if derive:
-            at, tie = plastic, 1e-6 * model.band
-            turned = derivative(trial[at], values[at], jacobian[at], axes[at], space, tie)
-            tangent[plastic] = turned[:, self._own] @ self._stiffness
+        stress = np.where(plastic, from_principal(values, axes, space), stress)
+        tangent = np.repeat(self.elastic_stiffness()[:, :, None], len(strain), axis=2)
+        if hints.tangent != "none":
+            turned = derivative(trial, values, jacobian, axes, space, tie=1e-6 * model.band)
+            np.copyto(tangent, self._stiffness.T @ turned[self._own], where=plastic)
         warnings = {
             NEGATIVE_DISSIPATION: plastic & self._gains_energy(trial, values),
             BEYOND_RANGE: model.beyond_range(trial, old_peeq),
         }
         peeq = old_peeq + flow
         return Trial(
-            stress[:, self._own],
-            tangent,
+            stress[self._own].T.copy(),
+            tangent.transpose(2, 0, 1).copy(),
             peeq,
-            np.column_stack([strain, stress, peeq, flowing, switches]),
-            szz=stress[:, 2] if self.hypothesis is Hypothesis.PLANE_STRAIN else None,
+            np.column_stack([strain, stress.T, peeq, flowing, switches]),
+            szz=stress[2] if self.hypothesis is Hypothesis.PLANE_STRAIN else None,
             step_factor=0.5 if flow.max() > model.flow_limit else 1.0,
             warnings={message: at for message, at in warnings.items() if at.any()},
         )
@@ -90,10 +90,10 @@ class MLP(Surrogate):
 
     def _gains_energy(self, trial: Array, values: Array) -> NDArray[np.bool_]:
         """Where σ·Δεp is negative by more than the fit's own scatter explains."""
-        d = trial.shape[1]
-        strain = values @ np.linalg.inv(self.model.stiffness[:d, :d])
-        dissipation = np.einsum("pi,pi->p", strain, trial - values)
-        return dissipation < -3 * self.model.stress_noise * np.linalg.norm(strain, axis=1)
+        d = len(trial)
+        strain = np.linalg.inv(self.model.stiffness[:d, :d]) @ values
+        dissipation = (strain * (trial - values)).sum(axis=0)
+        return dissipation < -3 * self.model.stress_noise * np.linalg.norm(strain, axis=0)
 
     def under(self, hypothesis: Hypothesis) -> Self:
         if Hypothesis.PLANE_STRESS in (hypothesis, self.hypothesis):

@@ -49,16 +49,15 @@ class Model:
         return Hypothesis.THREE_D if len(self.stiffness) == 6 else Hypothesis.PLANE_STRESS
 
     def beyond_range(self, trial: Array, peeq: Array) -> NDArray[np.bool_]:
-        """Which descending principal trial stresses go further than the nearest sampled ray."""
-        size = np.column_stack([np.linalg.norm(trial, axis=1), peeq]) / _RANGE_MARGIN
+        """Which descending trial values, (d, points), go further than the nearest sampled ray."""
+        size = np.array([np.linalg.norm(trial, axis=0), peeq]) / _RANGE_MARGIN
         reach = self.reach + np.array([0.0, self.flow_limit])
-        beyond = (size > reach.min(axis=0)).any(axis=1)
-        doubtful = trial[beyond]
+        beyond = (size > reach.min(axis=0)[:, None]).any(axis=0)
+        doubtful = trial[:, beyond]
         if self.symmetric:
-            flipped = doubtful.sum(axis=1, keepdims=True) < 0
-            doubtful = np.where(flipped, -doubtful[:, ::-1], doubtful)
-        nearest = np.argmax(doubtful @ self.rays.T, axis=1)
-        beyond[beyond] = (size[beyond] > reach[nearest]).any(axis=1)
+            doubtful = np.where(doubtful.sum(axis=0) < 0, -doubtful[::-1], doubtful)
+        nearest = np.argmax(doubtful.T @ self.rays.T, axis=1)
+        beyond[beyond] = (size.T[beyond] > reach[nearest]).any(axis=1)
         return beyond
 
     def record(self) -> Record:

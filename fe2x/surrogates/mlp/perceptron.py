@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from fe2x.files.stored import Record
 from fe2x.materials.protocol import Array
@@ -15,7 +16,8 @@ from fe2x.surrogates.checks import finite_array
 HIDDEN = (32, 32, 32)
 _NORMALISATION = ("input_mean", "input_scale", "output_mean", "output_scale")
 # Points in one pass: few enough for the Jacobian's work arrays to stay in the cache.
-_CHUNK = 1024
+_CHUNK = 1536
+_JACOBIAN_TYPES = {"none": None, "approximate": torch.float32, "exact": torch.float64}
 
 
 @dataclass(frozen=True)
@@ -33,37 +35,39 @@ class Perceptron:
     output_mean: Array
     output_scale: Array
 
-    def __call__(self, inputs: Array, with_jacobian: bool = False) -> tuple[Array, Array]:
-        """Outputs (points, d + 1), and the stresses' Jacobian (points, d, d) or else zeros."""
-        d = len(self.input_mean) - 1
-        outputs, jacobian = np.empty_like(inputs), np.zeros((len(inputs), d, d))
-        normalised = torch.from_numpy((inputs - self.input_mean) / self.input_scale)
-        for start in range(0, len(inputs), _CHUNK):
-            rows = slice(start, start + _CHUNK)
-            outputs[rows], slopes = self._forward(normalised[rows], with_jacobian)
-            if with_jacobian:
-                jacobian[rows] = self._chain(slopes, d)
-        jacobian *= self.output_scale[:d, None] / self.input_scale[:d]
-        return self.output_mean + self.output_scale * outputs, jacobian
+    def __call__(self, inputs: Array, tangent: str = "none") -> tuple[Array, Array]:
+        """For inputs (d + 1, points): outputs of that shape, and the stresses' Jacobian by the
+        trial stresses, (d, d, points). `tangent` is as in `Hints`; with "none" that is zero."""
+        d, points, real = len(inputs) - 1, inputs.shape[1], _JACOBIAN_TYPES[tangent]
+        outputs, jacobian = np.empty((d + 1, points)), np.zeros((d, d, points))
+        normalised = (inputs - self.input_mean[:, None]) / self.input_scale[:, None]
+        for start in range(0, points, _CHUNK):
+            at = slice(start, start + _CHUNK)
+            outputs[:, at], slopes = self._forward(normalised[:, at], real)
+            if real:
+                jacobian[:, :, at] = self._chain(slopes, real)
+        jacobian *= (self.output_scale[:d, None] / self.input_scale[:d])[:, :, None]
+        return self.output_mean[:, None] + self.output_scale[:, None] * outputs, jacobian
 
-    def _forward(self, values: torch.Tensor, with_slopes: bool) -> tuple[Array, list[torch.Tensor]]:
-        slopes = []
+    def _forward(self, inputs: Array, real: torch.dtype | None) -> tuple[Array, list[Tensor]]:
+        """f(inputs), and in precision `real` each hidden layer's GELU slopes, (units, points)."""
+        values, slopes = torch.from_numpy(inputs), []
         for layer, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-            values = torch.addmm(torch.from_numpy(bias), values, torch.from_numpy(weight).T)
+            values = (torch.from_numpy(weight) @ values).add_(torch.from_numpy(bias[:, None]))
             if layer < len(HIDDEN):
                 share = (values * math.sqrt(0.5)).erf_().add_(1).mul_(0.5)
-                if with_slopes:
-                    bell = values.square().mul_(-0.5).clamp_(min=-200).exp_()
-                    slopes.append(torch.addcmul(share, values, bell, value=(2 * math.pi) ** -0.5))
+                if real:
+                    slopes.append(_gelu_slope(values.to(real), share.to(real)))
                 values = values.mul_(share)
         return values.numpy(), slopes
 
-    def _chain(self, slopes: list[torch.Tensor], d: int) -> Array:
-        first, *middle, last = map(torch.from_numpy, self.weights)
-        columns = first.T[:d, None, :].contiguous() * slopes[0]  # (d, points, units)
-        for weight, slope in zip(middle, slopes[1:], strict=True):
-            columns = (columns @ weight.T).mul_(slope)
-        return (columns @ last[:d].T).permute(1, 2, 0).numpy()
+    def _chain(self, slopes: list[Tensor], real: torch.dtype) -> Array:
+        first, second, third, last = (torch.from_numpy(w).to(real) for w in self.weights)
+        columns = []
+        for column in first.T[:-1]:
+            signal = ((second * column) @ slopes[0]).mul_(slopes[1])
+            columns.append(last[:-1] @ (third @ signal).mul_(slopes[2]))
+        return torch.stack(columns, dim=1).numpy()
 
     def arrays(self) -> dict[str, Array]:
         """Everything by name: `weight0` … `bias3`, and the normalisation."""
@@ -84,3 +88,11 @@ class Perceptron:
             biases=tuple(finite_array(record, f"bias{i}", to) for i, (_, to) in layers),
             **ends,
         )
+
+
+def _gelu_slope(z: Tensor, share: Tensor) -> Tensor:
+    """Φ(z) + z φ(z), given Φ(z)."""
+    # exp2 is faster than exp. The floor keeps products of slopes from being subnormal, and slow.
+    floor = math.log2(torch.finfo(z.dtype).tiny) / 4
+    bell = (z * z).mul_(-0.5 / math.log(2)).clamp_(min=floor).exp2_()
+    return torch.addcmul(share, z, bell, value=(2 * math.pi) ** -0.5)

@@ -53,7 +53,7 @@ def train_mlp(
     network = fitting.fit(
         training, dataset.stiffness, comm, updates=updates, seed=seed, device=device
     )
-    found = network(unseen.inputs)[0]
+    found = network(unseen.inputs.T)[0].T
     if not np.isfinite(found).all():
         raise ConvergenceError(f"Training on {dataset.name} diverged. Try another --seed.")
     if interior:
