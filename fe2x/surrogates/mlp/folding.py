@@ -48,7 +48,8 @@ def folded_answer(
     weights[near], gradients[near] = _blend(distance.T[near], walls / band, sides)
 
     point, image = np.nonzero(weights)
-    mirror, weight = mirrors.transpose(1, 2, 0).take(image, axis=2), weights[point, image]
+    mirror: Array = np.take(mirrors.transpose(1, 2, 0), image, axis=2)
+    weight = weights[point, image]
     folded = np.einsum("ijp,jp->ip", mirror, trial.take(point, axis=1))
     outputs, jacobian = network(np.vstack([folded, peeq[point]]), tangent)
     stress = np.einsum("ijp,ip->jp", mirror, outputs[:d])
