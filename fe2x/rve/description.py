@@ -50,7 +50,9 @@ class _Void(Table):
     model: Annotated[Literal["void"], Keyword]
 
 
-class _CellFile(Table):
+class CellTable(Table):
+    """The keys of its material file."""
+
     model: Literal["rve"]
     image: str
     phases: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
@@ -115,7 +117,7 @@ def read_microstructure(
     table: Mapping[str, Any], hypothesis: Hypothesis | None, source: Path
 ) -> Microstructure:
     """Read the image of the material file `source`; crop, resample, segment and mirror it."""
-    settings = validate(_CellFile, table, source)
+    settings = validate(CellTable, table, source)
     phases = _phases(settings.phases, source)
     file = resolve(settings.image, source)
     limit = MAX_READ_PIXELS if settings.crop or settings.resolution else cell_limit()
@@ -156,7 +158,7 @@ def _phases(tables: Mapping[str, Mapping[str, Any]], source: Path) -> dict[str, 
         if name in phases:
             raise InputError(f"{source}: phases.{name} is given twice.")
         for key in map(plain_word, table):
-            if key != "model" and key in (*_CellFile.model_fields, "hypothesis"):
+            if key != "model" and key in (*CellTable.model_fields, "hypothesis"):
                 raise InputError(
                     f"{source}: {key} stands under [{place}], but is a key of the whole cell. "
                     "Move it above the first [phases.…] line."
