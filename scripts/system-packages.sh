@@ -36,7 +36,7 @@ fi
 if ! command -v apt-get >/dev/null || ! declare -p as_root &>/dev/null; then
     for package in "${optional[@]}"; do skipping "$package"; done
     [ ${#missing[@]} -eq 0 ] && exit 0
-    echo "fe2x needs these system packages (Debian names). Install them and run make again:" >&2
+    echo "fe2x needs these system packages (Debian names). Install them and try again:" >&2
     echo "    sudo apt-get install ${missing[*]}" >&2
     exit 1
 fi

@@ -23,6 +23,8 @@ type Ended = Callable[[int, State], None]
 
 # Cheap paths go in batches of at most this many, so that memory stays small.
 _BATCH = 4096
+# From here on, a path more likely has strains in per cent or stresses in another unit.
+_DOUBTFUL_STRAIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,12 @@ def drive_paths(
         advice = "; the steps were taken as given" if message == SMALLER_STEP else ""
         note(comm, f"warning: {message} ({times}){advice}")
     result = _result(steps, paths, material.hypothesis, comm)
+    if (largest := np.abs(result.strain).max(initial=0.0)) >= _DOUBTFUL_STRAIN:
+        note(
+            comm,
+            f"warning: {paths.source} reaches a strain of {largest:.3g}, far beyond small strain. "
+            "1 % is written 0.01, and stresses are in the material's unit.",
+        )
     if steps.failures:
         row, others = min(steps.failures), len(steps.failures) - 1
         more = f" {others} more of the paths stopped early." if others else ""

@@ -1,7 +1,7 @@
 """Load paths: a row for the end of each step, and for each component a strain or a stress."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -18,8 +18,6 @@ from fe2x.materials.protocol import Array
 type PathSource = str | PathLike[str] | Mapping[str, ArrayLike] | ArrayLike
 
 MAX_STEPS = 2_000_000
-# From here on a strain is more likely given in per cent.
-_DOUBTFUL_STRAIN = 0.5
 
 _SOLID, _PLANE = Hypothesis.THREE_D, Hypothesis.PLANE_STRESS
 _COMPONENTS = (*_SOLID.strain_names, *_SOLID.stress_names)
@@ -149,21 +147,17 @@ def _from_columns(columns: Columns) -> LoadPaths:
             raise InputError(f"{columns.place(gaps[0])}: {given} needs a finite number.")
         if (~by_stress[-1] & ~np.isnan(stresses)).any():
             unused.append(stress)
+    notes: tuple[str, ...] = ()
+    if unused:
+        notes = (
+            f"{columns.source} gives both strain and stress; the strains are imposed and "
+            f"{', '.join(unused)} ignored.",
+        )
+    elif hypothesis is _PLANE and "szz" in named:
+        notes = (f"{columns.source} is a 2D path, where szz is a result; its column is ignored.",)
     labels = _labels(named.get("path"), columns)
     target, control = np.column_stack(targets), np.column_stack(by_stress)
-    notes = _notes(unused, hypothesis is _PLANE and "szz" in named, target[~control])
-    said = tuple(f"{columns.source} {text}" for text in notes)
-    return LoadPaths(columns.source, labels, target, control, columns.lines, said)
-
-
-def _notes(unused: list[str], planar_szz: bool, strains: Array) -> Iterator[str]:
-    if unused:
-        ignored = ", ".join(unused)
-        yield f"gives both strain and stress; the strains are imposed and {ignored} ignored."
-    elif planar_szz:
-        yield "is a 2D path, where szz is a result; its column is ignored."
-    if (largest := np.abs(strains).max(initial=0.0)) >= _DOUBTFUL_STRAIN:
-        yield f"has a strain of {largest:.3g}, far beyond small strain. 1 % is written 0.01."
+    return LoadPaths(columns.source, labels, target, control, columns.lines, notes)
 
 
 def _labels(values: Array | None, columns: Columns) -> NDArray[np.int64]:

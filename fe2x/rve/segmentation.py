@@ -79,6 +79,8 @@ def segment(
 
 def _selected(name: str, numbered: Grid, raster: Raster) -> Mask:
     if found := _RANGE.fullmatch(name):
+        if not found[2] and numbered.dtype.kind == "f":  # as near as a message prints them
+            return np.isclose(numbered, float(found[1]), rtol=1e-9, atol=0)
         return (numbered >= float(found[1])) & (numbered <= float(found[2] or found[1]))
     code = int(name[1:], 16)
     if raster.colour is not None:

@@ -89,11 +89,6 @@ def test_a_faulty_path_file_is_refused_by_place_and_cause(tmp_path, content, mes
         read(tmp_path, content)
 
 
-def test_strains_that_look_like_per_cent_get_a_note(tmp_path):
-    assert "strain of 2," in read(tmp_path, "exx,syy,sxy\n-2,0,0\n").notes[0]
-    assert not read(tmp_path, PLAIN).notes
-
-
 def test_too_many_rows_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(paths, "MAX_STEPS", 10)
     with pytest.raises(InputError, match="limit of 10 rows"):

@@ -96,6 +96,12 @@ def test_a_material_may_be_named_and_a_law_then_follows_the_path_into_3d():
     assert found.history["syz"] == pytest.approx([70 / 2.66])
 
 
+def test_a_path_in_the_wrong_unit_gets_a_warning(capsys):
+    for path, wrong in (({"exx": [0.02]}, False), ({"exx": [-2]}, True), ({"sxx": [1e8]}, True)):
+        drive(J2(**ALUMINIUM), path | UNIAXIAL)
+        assert ("far beyond small strain" in capsys.readouterr().err) == wrong
+
+
 def test_a_law_refuses_the_state_of_another():
     law = J2(**ALUMINIUM, kinematic_hardening=100)
     with pytest.raises(InputError, match="state of another material"):

@@ -42,6 +42,11 @@ def test_an_image_of_one_shade_is_that_shade(read, value, label):
     assert (read(np.full((2, 2), value, dtype=np.uint8), "black white").image == label).all()
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_fraction_names_its_pixels_despite_round_off(read, dtype):
+    assert read((0.1 + 0.7 * np.eye(2)).astype(dtype), "0.1 0.8").image.tolist() == [[1, 0], [0, 1]]
+
+
 def test_a_palette_is_named_by_index_colour_or_grey_value(read):
     picture = Image.fromarray(np.array([[0, 1, 2]], dtype=np.uint8))
     picture.putpalette([255, 0, 0, 0, 255, 0, 0, 0, 255])
