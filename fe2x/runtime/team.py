@@ -44,10 +44,10 @@ class Team:
         return [first, *others]
 
     def total(self, work: Callable[..., Any], parts: Sequence[tuple], *shared: Any) -> Any:
-        """The sum of what `run` returns."""
+        """The sums, entry by entry, of the sequences that `run` returns."""
         if len(parts) == 1:
             return work(*shared, *parts[0])
-        return sum(self.run(work, parts, *shared))
+        return [sum(entries) for entries in zip(*self.run(work, parts, *shared), strict=True)]
 
 
 def _serve(jobs: SimpleQueue, results: SimpleQueue) -> None:

@@ -12,3 +12,5 @@ type Field = NDArray[Any]
 kernel = njit(
     cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz", "arcp"}
 )
+#: A part of a kernel's inner loop. It leaves the counting of references to its caller.
+inlined = njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)

@@ -1,20 +1,26 @@
-"""The Green operator in 2D, by one complex transform.
+"""The Green operator in 2D: one complex FFT along y, and recursions in place of one along x.
 
-A vector field is the complex field x + iy, for which the operator reads
-U(k) = (a − |v|²/2) F(k) − (vx + i vy)²/2 · conj F(−k).  FFTW transforms rows three times faster
-than columns, so the field is transposed between the two passes, and the spectrum stays transposed.
+A vector field is the complex field x + iy. With D = kx + i ky the operator reads
+
+    μ U(k) = (1 − c/2) F(k) / |D|²  −  (c/2) conj F(−k) / conj D².
+
+For a wave of 2b radians a pixel along y, let C = |cos b| / hx, S = sin b / hy, and
+r = (C − S) / (C + S). Up to a phase, dividing by conj D is then the periodic recursion
+g[i] = r g[i − 1] + f[i] along x, over C + S. Dividing by D is the same run backwards, and for the
+opposite wave the two change places. So the operator is: a recursion; a mix of each wave with its
+opposite; a recursion the other way. This gives what two more FFT passes would, without their
+transposes, and runs along contiguous memory.
 """
-
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import pyfftw
-from numba import uint64
+from numba import int64, uint8, uint64
 
+from fe2x.runtime.lanes import WIDTH, as_lanes
 from fe2x.rve.solver.compiled import Field, kernel
 from fe2x.rve.solver.green import Green
-from fe2x.rve.solver.grid import Grid
+from fe2x.rve.solver.grid import Grid, Slab
+from fe2x.rve.solver.masked import RUN, load, reverse, store
 from fe2x.rve.solver.plans import plan
 
 _LINE = 8  # complex numbers in a cache line
@@ -25,100 +31,118 @@ class PlaneGreen(Green):
 
     def __init__(self, grid: Grid, lame: float, shear: float) -> None:
         super().__init__(grid, lame, shear)
-        nx, ny = grid.shape
+        (nx, ny), (hx, hy) = grid.shape, grid.spacing
         # An odd number of cache lines in a row keeps a column from crowding into one cache set.
-        width_x, width_y = ((-(-count // _LINE) | 1) * _LINE for count in grid.shape)
-        buffers = pyfftw.empty_aligned((4, max(nx * width_y, ny * width_x)), "c8", n=64)
-        upright = buffers[:, : nx * width_y].reshape(4, nx, width_y)
-        turned = buffers[:, : ny * width_x].reshape(4, ny, width_x)
+        width = (-(-ny // _LINE) | 1) * _LINE
+        image, waves = pyfftw.empty_aligned((2, nx, width), "c8", n=64)
+        rows = [(slice(*slab.layers), slice(ny)) for slab in grid.slabs]
+        self._forward = [plan(image[own], waves[own], (1,), "FFTW_FORWARD").execute for own in rows]
+        self._back = [plan(waves[own], image[own], (1,), "FFTW_BACKWARD").execute for own in rows]
+        self._image, self._waves = image.view(np.float32), waves.view(np.float32)
+        self._nodes = self._runs(grid.nodes + grid.nodes // ny * (width - ny))
 
-        def passes(fields: Field, length: int, source: int, target: int, way: str) -> list[tuple]:
-            rows = fields[:, :, :length]
-            return [
-                (plan(rows[source, start:stop], rows[target, start:stop], way), start, stop)
-                for start, stop in grid.team.split(0, rows.shape[1])
-                if start < stop
-            ]
-
-        scale, (vx, vy) = self._symbol(grid.shape)
-        factors = [scale - (vx**2 + vy**2) / 2, (vx**2 - vy**2) / 2, vx * vy]
-        symbol = np.ascontiguousarray(np.transpose(factors, (0, 2, 1)), np.float32)
-        # Each stage prepares a thread's rows and transforms them. Buffer 0 keeps its zeros in the
-        # pores. Threads must write to no buffer that another may still read; a lone one does better
-        # to stay within two, which its cache holds.
-        (a, b), (c, d), (e, f) = [(2, 3), (1, 2), (3, 1)] if grid.team.size > 1 else [(2, 1)] * 3
-        self._stages = [
-            (lambda start, stop: None, passes(upright, ny, 0, 1, "FFTW_FORWARD")),
-            (
-                partial(_transpose, upright[1].view(float), turned[a].view(float), nx),
-                passes(turned, nx, a, b, "FFTW_FORWARD"),
-            ),
-            (
-                partial(_multiply, symbol, turned[b].view(np.float32), turned[c].view(np.float32)),
-                passes(turned, nx, c, d, "FFTW_BACKWARD"),
-            ),
-            (
-                partial(_transpose, turned[d].view(float), upright[e].view(float), ny),
-                passes(upright, ny, e, f, "FFTW_BACKWARD"),
-            ),
+        angles = np.pi * np.arange(ny) / ny
+        across, along = np.abs(np.cos(angles)) / hx, np.sin(angles) / hy
+        ratio = (across - along) / (across + along)
+        with np.errstate(divide="ignore"):  # in the waves that are their own opposite
+            closure = 1 / (1 - ratio**nx)
+        scale = 1 / (shear * ny * (across + along) ** 2)  # FFTW leaves the division by ny to us
+        factors = [ratio, closure, (1 - self.coupling / 2) * scale, self.coupling / 2 * scale]
+        self._factors = np.repeat(np.array(factors, np.float32), 2, axis=1)
+        self._factors[3, 1::2] *= -1  # which conjugates
+        spans = grid.team.split(1, (ny + 1) // 2)
+        self._parts = [
+            (pyfftw.empty_aligned((2, nx, 2, WIDTH), "f4", n=64), *span) for span in spans
         ]
-        buffers[:] = 0
-        self._forces, self._moved = buffers[0], buffers[1]
-        self._places = (grid.nodes // ny * width_y + grid.nodes % ny).astype(np.uint32)
 
-    def apply(self, force: Field, out: Field) -> None:
-        team, parts = self._grid.team, self._grid.node_parts
-        pair = np.complex64 if force.itemsize == 4 else np.complex128
-        team.run(_scatter_pairs, parts, self._places, force.view(pair), self._forces)
-        for prepare, passes in self._stages:
-            team.run(_transform, passes, prepare)
-        team.run(_gather_pairs, parts, self._places, self._moved, out.view(pair))
+    def forward(self, force: Field, slab: Slab) -> None:
+        _scatter(force, self._image, *self._nodes[slab.number], *slab.layers)
+        self._forward[slab.number]()
+
+    def couple(self) -> None:
+        self._grid.team.run(_solve_waves, self._parts, self._factors, self._waves)
+        _solve_plain_waves(self._factors, self._waves)
+
+    def backward(self, out: Field, slab: Slab) -> None:
+        self._back[slab.number]()
+        _gather(self._image, out, *self._nodes[slab.number])
 
 
-def _transform(
-    prepare: Callable[[int, int], None], rows: pyfftw.FFTW, start: int, stop: int
+@kernel
+def _solve_waves(factors: Field, waves: Field, room: Field, start: int, stop: int) -> None:
+    """The waves from `start` to `stop` and their opposites, a run of them at a time.
+
+    Each recursion goes round twice: the first round finds the value that closes the period.
+    """
+    (rows, width), count = (len(waves), waves.shape[1] // 2), factors.shape[1] // 2
+    lanes, end = as_lanes(room), uint64(rows - 1)
+    for first in range(start, stop, RUN):
+        size, opposite = min(RUN, stop - first), count - first - (RUN - 1)
+        mask, mirrored = uint8((1 << size) - 1), uint8(-1 << (RUN - size))
+        ratio, closure = load(factors[0], first, mask, 2), load(factors[1], first, mask, 2)
+        direct, crossed = load(factors[2], first, mask, 2), load(factors[3], first, mask, 2)
+        # The opposite waves are kept upside down, so that both recursions go down the room.
+        own = other = 0 * ratio
+        for i in range(end + uint64(1)):
+            lanes[0, i, 0] = f = load(waves, int64(end - i) * width + first, mask, 2)
+            lanes[0, i, 1] = g = reverse(load(waves, int64(i) * width + opposite, mirrored, 2))
+            own, other = ratio * own + f, ratio * other + g
+        own, other = closure * own, closure * other
+        for i in range(end + uint64(1)):
+            lanes[0, i, 0] = own = ratio * own + lanes[0, i, 0]
+            lanes[0, i, 1] = other = ratio * other + lanes[0, i, 1]
+        # The phases pair a wave with its opposite of the row before.
+        own = other = 0 * ratio
+        before = end
+        for i in range(end + uint64(1)):
+            lanes[1, i, 0] = f = direct * lanes[0, end - i, 0] + crossed * lanes[0, before, 1]
+            lanes[1, i, 1] = g = direct * lanes[0, end - i, 1] + crossed * lanes[0, before, 0]
+            own, other, before = ratio * own + f, ratio * other + g, i
+        own, other = closure * own, closure * other
+        for i in range(end + uint64(1)):
+            own, other = ratio * own + lanes[1, i, 0], ratio * other + lanes[1, i, 1]
+            store(waves, int64(i) * width + first, mask, own)
+            store(waves, int64(end - i) * width + opposite, mirrored, reverse(other))
+
+
+@kernel
+def _solve_plain_waves(factors: Field, waves: Field) -> None:
+    """The constant wave (r = 1) and, on an even grid, the alternating one (r = −1).
+
+    Each is its own opposite. With its signs taken out, a recursion is a running sum. That either
+    closes with the opposite sign, or has a mode without strain, which is left out.
+    """
+    rows, count, line = len(waves), factors.shape[1] // 2, np.empty(len(waves), np.complex128)
+    for wave in range(2 - count % 2):
+        x, y, flips, total = wave * count, wave * count + 1, wave * (rows % 2), 0j
+        for i in range(rows):
+            line[i] = complex(waves[i, x], waves[i, y]) * (1 - 2 * (i & wave))
+            total += line[i]
+        for places in (range(0, rows, 1), range(rows - 1, -1, -1)):
+            mean, carry, total = total * ((1 - flips) / rows), total * (-flips / 2), 0j
+            for i in places:
+                line[i] = carry = carry + (line[i] - mean)
+                total += carry
+        # One component is along the wave vector, which is stiffer, and one across it.
+        along_x, along_y = factors[2, x : y + 1] + (2 * wave - 1) * factors[3, x : y + 1]
+        for i in range(rows):
+            value = (line[i] - total * ((1 - flips) / rows)) * (1 - 2 * (i & wave))
+            waves[i, x], waves[i, y] = along_x * value.real, along_y * value.imag
+
+
+@kernel
+def _scatter(
+    vector: Field, image: Field, firsts: Field, masks: Field, start: int, stop: int
 ) -> None:
-    prepare(start, stop)
-    rows.execute()
+    flat = image[start:stop].reshape(-1)
+    for i in range(uint64(len(flat))):
+        flat[i] = 0
+    for run in range(uint64(len(firsts))):
+        forces = load(vector, firsts[run, 1], masks[run, 0], 2)
+        store(image, firsts[run, 0], masks[run, 1], forces)
 
 
 @kernel
-def _transpose(source: Field, target: Field, length: int, start: int, stop: int) -> None:
-    """Fill the first `length` places of the target's rows start…stop, a cache line at a time."""
-    whole = length - length % _LINE
-    for first in range(0, whole, _LINE):
-        for row in range(uint64(start), uint64(stop)):
-            for offset in range(uint64(_LINE)):
-                target[row, uint64(first) + offset] = source[uint64(first) + offset, row]
-    for column in range(whole, length):
-        for row in range(start, stop):
-            target[row, column] = source[column, row]
-
-
-@kernel
-def _multiply(factors: Field, forces: Field, moved: Field, start: int, stop: int) -> None:
-    rows, columns = factors.shape[1:]
-    for row in range(start, stop):
-        a, b, c = factors[0, row], factors[1, row], factors[2, row]
-        own, mirror, out = forces[row], forces[(rows - row) % rows], moved[row]
-        out[0] = a[0] * own[0] - b[0] * mirror[0] - c[0] * mirror[1]
-        out[1] = a[0] * own[1] - c[0] * mirror[0] + b[0] * mirror[1]
-        one, two = uint64(1), uint64(2)
-        for j in range(one, uint64(columns)):
-            back = two * (uint64(columns) - j)
-            real, imaginary = mirror[back], mirror[back + one]
-            x = a[j] * own[two * j] - b[j] * real - c[j] * imaginary
-            y = a[j] * own[two * j + one] - c[j] * real + b[j] * imaginary
-            out[two * j], out[two * j + one] = x, y
-
-
-@kernel
-def _scatter_pairs(nodes: Field, vector: Field, image: Field, start: int, stop: int) -> None:
-    for node in range(uint64(start), uint64(stop)):
-        image[nodes[node]] = vector[node]
-
-
-@kernel
-def _gather_pairs(nodes: Field, image: Field, vector: Field, start: int, stop: int) -> None:
-    for node in range(uint64(start), uint64(stop)):
-        vector[node] = image[nodes[node]]
+def _gather(image: Field, vector: Field, firsts: Field, masks: Field) -> None:
+    for run in range(uint64(len(firsts))):
+        store(vector, firsts[run, 1], masks[run, 1], load(image, firsts[run, 0], masks[run, 0], 2))

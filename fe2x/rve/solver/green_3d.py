@@ -1,13 +1,24 @@
-"""The Green operator in 3D, by three real transforms."""
+"""The Green operator in 3D: real transforms of the layers, and complex ones across them.
+
+The operator is written as  a I − v vᵀ.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
 
 import numpy as np
 import pyfftw
 from numba import uint64
 
-from fe2x.rve.solver.compiled import Field, kernel
+from fe2x.rve.solver.compiled import Field, inlined, kernel
 from fe2x.rve.solver.green import Green
-from fe2x.rve.solver.grid import Grid
+from fe2x.rve.solver.grid import Grid, Slab
+from fe2x.rve.solver.masked import RUN, load, split, store, weave
 from fe2x.rve.solver.plans import plan
+
+# The waves go across the layers in blocks of about this many numbers, which the cache holds.
+_BLOCK = 4096
 
 
 class VolumeGreen(Green):
@@ -15,52 +26,109 @@ class VolumeGreen(Green):
 
     def __init__(self, grid: Grid, lame: float, shear: float) -> None:
         super().__init__(grid, lame, shear)
-        counts = (*grid.shape[:2], grid.shape[2] // 2 + 1)
+        nx, ny, nz = grid.shape
         forces, moved = (pyfftw.empty_aligned((3, *grid.shape), "f4", n=64) for _ in range(2))
-        spectra = pyfftw.empty_aligned((3, *counts), "c8", n=64)
-        # Threads take whole components. FFTW's own threads spin, and slow the other kernels down.
-        shares = [slice(start, stop) for start, stop in grid.team.split(0, 3) if start < stop]
-        self._forward = [(plan(forces[own], spectra[own], "FFTW_FORWARD"),) for own in shares]
-        self._backward = [(plan(spectra[own], moved[own], "FFTW_BACKWARD"),) for own in shares]
-        forces[:] = 0
+        waves = pyfftw.empty_aligned((3, nx, ny, nz // 2 + 1), "c8", n=64)
+        layers = [(slice(None), slice(*slab.layers)) for slab in grid.slabs]
+        self._forward = [plan(forces[own], waves[own], (2, 3), "FFTW_FORWARD") for own in layers]
+        self._back = [plan(waves[own], moved[own], (2, 3), "FFTW_BACKWARD") for own in layers]
+        columns, factors = waves.reshape(3, nx, -1), self._factors().reshape(4, nx, -1)
+        width, self._blocks = max(8, _BLOCK // nx // 8 * 8), []
+        for first, last in grid.team.split(0, -(-columns.shape[2] // 8)):
+            room = pyfftw.empty_aligned(3 * nx * width, "c8", n=64)
+            starts = range(8 * first, 8 * last, width)
+            spans = [slice(start, min(start + width, 8 * last)) for start in starts]
+            self._blocks.append(([_block(columns[..., s], factors[..., s], room) for s in spans],))
+        forces[:] = 0  # and so the pores stay
         self._forces, self._moved = forces.reshape(3, -1), moved.reshape(3, -1)
-        self._spectra = spectra.view(np.float32).reshape(3, -1)
-        scale, along = self._symbol(counts)
-        rows = np.array([row.ravel() for row in (scale, *along)], np.float32)
-        self._factors = np.repeat(rows, 2, axis=1)  # once each for the real and imaginary part
-        self._parts = grid.team.split(0, self._spectra.shape[1])
+        self._nodes = self._runs(grid.nodes)
 
-    def apply(self, force: Field, out: Field) -> None:
-        grid = self._grid
-        grid.team.run(_scatter_triples, grid.node_parts, grid.nodes, force, self._forces)
-        grid.team.run(pyfftw.FFTW.execute, self._forward)
-        grid.team.run(_multiply_volume, self._parts, self._factors, self._spectra)
-        grid.team.run(pyfftw.FFTW.execute, self._backward)
-        grid.team.run(_gather_triples, grid.node_parts, grid.nodes, self._moved, out)
+    def forward(self, force: Field, slab: Slab) -> None:
+        _scatter(force, self._forces, *self._nodes[slab.number])
+        self._forward[slab.number].execute()
+
+    def couple(self) -> None:
+        self._grid.team.run(_couple, self._blocks)
+
+    def backward(self, out: Field, slab: Slab) -> None:
+        self._back[slab.number].execute()
+        _gather(self._moved, out, *self._nodes[slab.number])
+
+    def _factors(self) -> Field:
+        """a and the components of v, (4, nx, ny, nz // 2 + 1)."""
+        grid, (nx, ny, nz) = self._grid, self._grid.shape
+        steps = np.arange(nx) / nx, np.arange(ny) / ny, np.arange(nz // 2 + 1) / nz
+        angles = np.meshgrid(*(np.pi * step for step in steps), indexing="ij", sparse=True)
+        waves = []
+        for axis, side in enumerate(grid.spacing):
+            factors = [np.sin(a) if i == axis else np.cos(a) for i, a in enumerate(angles)]
+            waves.append(reduce(np.multiply, factors, 2 / side))
+        square = sum(wave**2 for wave in waves)
+        # Checkerboard modes carry no strain on the rotated grid, so they must not be inverted.
+        square = np.where(square < 1e-24, np.inf, square)
+        compliance = 1 / (self.shear * grid.volume)  # FFTW leaves the division by the size to us
+        along = np.sqrt(compliance * self.coupling) / square
+        return np.array([compliance / square, *(along * wave for wave in waves)], np.float32)
+
+
+type _Block = tuple[Callable[[], None], Field, Field, Callable[[], None]]
+
+
+def _block(columns: Field, factors: Field, room: Field) -> _Block:
+    """The transform of some columns into the room, the factors, that spectrum, and the way back."""
+    spectra = room[: columns.size].reshape(columns.shape)
+    return (
+        plan(columns, spectra, (1,), "FFTW_FORWARD").execute,
+        factors.reshape(4, -1).copy(),
+        spectra.view(np.float32).reshape(3, -1),
+        plan(spectra, columns, (1,), "FFTW_BACKWARD").execute,
+    )
+
+
+def _couple(blocks: list[_Block]) -> None:
+    for forward, factors, spectra, backward in blocks:
+        forward()
+        _multiply(factors, spectra)
+        backward()
 
 
 @kernel
-def _multiply_volume(factors: Field, spectra: Field, start: int, stop: int) -> None:
+def _multiply(factors: Field, spectra: Field) -> None:
     scale, vx, vy, vz = factors[0], factors[1], factors[2], factors[3]
-    fx, fy, fz = spectra[0], spectra[1], spectra[2]
-    for i in range(uint64(start), uint64(stop)):
-        x, y, z = fx[i], fy[i], fz[i]
-        a, along = scale[i], vx[i] * x + vy[i] * y + vz[i] * z
-        x, y, z = a * x - along * vx[i], a * y - along * vy[i], a * z - along * vz[i]
-        fx[i], fy[i], fz[i] = x, y, z
+    fx, fy, fz, count = spectra[0], spectra[1], spectra[2], factors.shape[1]
+    for first in range(0, count, RUN):
+        mask = np.uint8((1 << min(RUN, count - first)) - 1)
+        a, x = _twice(scale, first, mask), _twice(vx, first, mask)
+        y, z = _twice(vy, first, mask), _twice(vz, first, mask)
+        f, g, h = load(fx, first, mask, 2), load(fy, first, mask, 2), load(fz, first, mask, 2)
+        along = x * f + y * g + z * h
+        store(fx, first, mask, a * f - along * x)
+        store(fy, first, mask, a * g - along * y)
+        store(fz, first, mask, a * h - along * z)
+
+
+@inlined
+def _twice(factors: Field, first: int, mask: int) -> Any:
+    """Once each for the real and the imaginary part."""
+    lanes = load(factors, first, mask, 1)
+    return weave((lanes, lanes))
 
 
 @kernel
-def _scatter_triples(nodes: Field, vector: Field, images: Field, start: int, stop: int) -> None:
-    x, y, z = vector, vector[1:], vector[2:]
-    for node in range(uint64(start), uint64(stop)):
-        place, dof = nodes[node], node + node + node
-        images[0, place], images[1, place], images[2, place] = x[dof], y[dof], z[dof]
+def _scatter(vector: Field, images: Field, firsts: Field, masks: Field) -> None:
+    first, second, third = images[0], images[1], images[2]
+    for run in range(uint64(len(firsts))):
+        place, mask, written = firsts[run, 0], masks[run, 0], masks[run, 1]
+        x, y, z = split(load(vector, firsts[run, 1], mask, 3))
+        store(first, place, written, x)
+        store(second, place, written, y)
+        store(third, place, written, z)
 
 
 @kernel
-def _gather_triples(nodes: Field, images: Field, vector: Field, start: int, stop: int) -> None:
-    x, y, z = vector, vector[1:], vector[2:]
-    for node in range(uint64(start), uint64(stop)):
-        place, dof = nodes[node], node + node + node
-        x[dof], y[dof], z[dof] = images[0, place], images[1, place], images[2, place]
+def _gather(images: Field, vector: Field, firsts: Field, masks: Field) -> None:
+    first, second, third = images[0], images[1], images[2]
+    for run in range(uint64(len(firsts))):
+        at, mask = firsts[run, 0], masks[run, 0]
+        parts = load(first, at, mask, 1), load(second, at, mask, 1), load(third, at, mask, 1)
+        store(vector, firsts[run, 1], masks[run, 1], weave(parts))

@@ -1,19 +1,39 @@
 """The solid pixels of a cell and their nodes, numbered without the pores."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fe2x.materials.protocol import Array
 from fe2x.runtime.team import Team
-from fe2x.rve.solver import stencils, vectors
+from fe2x.rve.solver import vectors
 from fe2x.rve.solver.compiled import Field
+from fe2x.rve.solver.runs import ABSENT, Runs, find_runs
 
 # Below this, waking a thread costs more than it saves.
 _PIXELS_A_THREAD = 60_000
+
+type Span = tuple[int, int]
+
+
+class Slab(NamedTuple):
+    """One thread's part of the grid: the layers of x from `layers[0]` up to `layers[1]`.
+
+    Attributes:
+        pixels: the span of its pixels in each solid phase.
+        corners, around: the nodes of its pixels, and the pixels of its nodes.
+    """
+
+    number: int
+    layers: Span
+    pixels: list[Span]
+    nodes: Span
+    dofs: Span
+    corners: Runs
+    around: Runs
 
 
 class Grid:
@@ -22,7 +42,7 @@ class Grid:
 
     Attributes:
         pixels, nodes: their flat positions in the image.
-        phase_ranges: for each solid phase, where its pixels start and stop.
+        counts: the pixels of each solid phase.
         spacing: the pixel's sides, scaled so that the shortest is 1.
     """
 
@@ -31,52 +51,30 @@ class Grid:
     ) -> None:
         self.shape, self.dimension, self.volume = image.shape, image.ndim, image.size
         self.spacing = np.array(pixel_size) / min(pixel_size)
-        self.team = Team(image.size // _PIXELS_A_THREAD)
-        by_phase = [np.flatnonzero(image == value).astype(np.uint32) for value in solid_values]
-        ends = np.cumsum([0, *map(len, by_phase)]).tolist()
-        self.phase_ranges = list(pairwise(ends))
-        self.pixels = np.concatenate(by_phase)
-
-        axes = tuple(range(self.dimension))
-        shifts = list(product((0, 1), repeat=self.dimension))
-        pore = len(self.pixels)
-        pixel_numbers = self._numbered(self.pixels, pore)
-        touched = np.any([np.roll(pixel_numbers != pore, shift, axes) for shift in shifts], axis=0)
+        self.team = Team(min(len(image), image.size // _PIXELS_A_THREAD))
+        by_phase = [np.flatnonzero(image == value) for value in solid_values]
+        self.counts = list(map(len, by_phase))
+        self.pixels = np.concatenate(by_phase).astype(np.uint32)
+        touched = np.isin(image, solid_values)
+        for axis in range(self.dimension):
+            touched |= np.roll(touched, 1, axis)
         self.nodes = np.flatnonzero(touched).astype(np.uint32)
-        first_dofs = self._numbered(self.nodes, 0) * np.uint32(self.dimension)
-        self._corners = np.column_stack(
-            [np.roll(first_dofs, np.negative(shift), axes).ravel()[self.pixels] for shift in shifts]
-        )
-        self._around = np.column_stack(
-            [np.roll(pixel_numbers, shift, axes).ravel()[self.nodes] for shift in shifts]
-        )
         self.dofs = self.dimension * len(self.nodes)
-        self.pixel_parts = self.team.split(0, len(self.pixels))
-        self.node_parts = self.team.split(0, len(self.nodes))
-        self.dof_parts = self.team.split(0, self.dofs)
-        weights = 1 / (2 ** (self.dimension - 1) * self.spacing)
-        self._weights = {np.dtype(real): weights.astype(real) for real in (np.float32, np.float64)}
-        flat = self.dimension == 2
-        self._strain = stencils.strain_2d if flat else stencils.strain_3d
-        self._force = stencils.force_2d if flat else stencils.force_3d
+        self.slabs = self._slabs()
+        self.parts = [(slab,) for slab in self.slabs]
+        self.dof_parts = [slab.dofs for slab in self.slabs]
+
+    def each(self, work: Callable[..., Any], *shared: Any) -> Any:
+        """Call `work(*shared, slab)` on all slabs side by side; add up the tuples it returns."""
+        return self.team.total(work, self.parts, *shared)
 
     def pixel_field(self, rows: int, real: Any) -> Field:
-        """Zeros for `rows` values in every solid pixel, and in the column that stands for pores."""
-        return np.zeros((rows, len(self.pixels) + 1), real)
-
-    def strain(self, mean: Field, u: Field, out: Field) -> None:
-        """Write the pixels' strain for a mean strain and a periodic displacement u."""
-        weights = self._weights[u.dtype]
-        self.team.run(self._strain, self.pixel_parts, self._corners, weights, mean, u, out)
-
-    def force(self, stress: Field, out: Field) -> None:
-        """Write the nodes' unbalanced force, which is the energy's gradient by u."""
-        weights = self._weights[out.dtype]
-        self.team.run(self._force, self.node_parts, self._around, weights, stress, out)
+        """Zeros for `rows` values in every solid pixel."""
+        return np.zeros((rows, len(self.pixels)), real)
 
     def dots(self, rows: Field, vector: Field) -> Array:
         """The products of nodal vectors, (count, dofs), with another, over the volume."""
-        return self.team.total(vectors.dots, self.dof_parts, rows, vector) / self.volume
+        return np.divide(self.team.total(vectors.dots, self.dof_parts, rows, vector), self.volume)
 
     def combine(self, scale: float, vector: Field, factors: Array, rows: Field, out: Field) -> None:
         """Write scale · vector + Σ factors[i] · rows[i]. `out` may be `vector`."""
@@ -89,10 +87,37 @@ class Grid:
     def to_image(self, field: Field) -> Field:
         """Spread (rows, solid pixels) over (rows, *shape), with zeros in the pores."""
         image = np.zeros((len(field), self.volume))
-        image[:, self.pixels] = field[:, : len(self.pixels)]
+        image[:, self.pixels] = field
         return image.reshape(len(field), *self.shape)
 
-    def _numbered(self, places: NDArray[np.uint32], elsewhere: int) -> NDArray[np.uint32]:
-        numbers = np.full(self.volume, elsewhere, np.uint32)
-        numbers[places] = np.arange(len(places))
+    def _slabs(self) -> list[Slab]:
+        # With one more layer, wrapped round, every neighbour is a fixed distance away.
+        node_numbers = np.pad(self._numbered(self.nodes), (0, 1), "wrap")
+        pixel_numbers = np.pad(self._numbered(self.pixels), (1, 0), "wrap")
+        padded = np.arange(node_numbers.size, dtype=np.uint32).reshape(node_numbers.shape)
+        offsets = np.array([padded[shift] for shift in product((0, 1), repeat=self.dimension)])
+        places = padded[(slice(-1),) * self.dimension].ravel()
+        pixel_places, node_places = places[self.pixels], places[self.nodes]
+        phases = list(pairwise(np.cumsum([0, *self.counts]).tolist()))
+
+        def slab(number: int, layers: Span) -> Slab:
+            bounds = (np.array(layers) * (self.volume // self.shape[0])).astype(np.uint32)
+            pixels = [_within(self.pixels, span, bounds) for span in phases]
+            first, last = nodes = _within(self.nodes, (0, len(self.nodes)), bounds)
+            corners = find_runs(node_numbers, pixel_places, offsets, pixels)
+            around = find_runs(pixel_numbers, node_places, offsets[::-1].copy(), [nodes])
+            dofs = self.dimension * first, self.dimension * last
+            return Slab(number, layers, pixels, nodes, dofs, corners, around)
+
+        return self.team.run(slab, list(enumerate(self.team.split(0, self.shape[0]))))
+
+    def _numbered(self, places: NDArray[np.uint32]) -> NDArray[np.int32]:
+        numbers = np.full(self.volume, ABSENT, np.int32)
+        numbers[places] = np.arange(len(places), dtype=np.int32)
         return numbers.reshape(self.shape)
+
+
+def _within(places: NDArray[np.uint32], span: Span, bounds: NDArray[np.uint32]) -> Span:
+    """The part of a span whose ascending places lie between two bounds."""
+    start, stop = (span[0] + np.searchsorted(places[span[0] : span[1]], bounds)).tolist()
+    return start, stop

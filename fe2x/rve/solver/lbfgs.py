@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2x.materials.protocol import Array
 from fe2x.rve.solver import recursion
 from fe2x.rve.solver.compiled import Field
 from fe2x.rve.solver.green import Green
+from fe2x.rve.solver.grid import Slab
 from fe2x.rve.solver.sweep import Sweep
 
 # Secant steps within this factor of the tried one are trusted without another sweep.
@@ -33,9 +33,9 @@ class Goal:
     floor: float
     iterations: int
 
-    def limit(self, stress: Array) -> float:
+    def limit(self, stress: list[float]) -> float:
         """The residual that is allowed at this mean stress."""
-        return self.tolerance * max(math.hypot(*stress.tolist()), self.floor)
+        return self.tolerance * max(math.hypot(*stress), self.floor)
 
 
 class _Line(NamedTuple):
@@ -65,6 +65,7 @@ class Minimiser:
         self.sweep, self._green, self._grid = sweep, green, sweep.grid
         self.force, *self.scratch = np.zeros((3, sweep.grid.dofs), sweep.real)
         self._memory = np.zeros((4, sweep.grid.dofs), sweep.real)
+        self._changes, self._work = list(self._memory[2:]), self.scratch[0]
         self.iterations = 0
 
     def solve(self, u: Field, goal: Goal) -> bool:
@@ -84,10 +85,10 @@ class Minimiser:
         self._memory[:] = 0  # it may hold NaN
         return False
 
-    def _descend(self, u: Field, stress: Array, goal: Goal, last: int) -> bool:
+    def _descend(self, u: Field, stress: list[float], goal: Goal, last: int) -> bool:
         """Iterate until the interpolated force meets the goal. Meanwhile u is at the end of the
         newest step, and the force at its start."""
-        grid, memory, (projected, smoothed) = self._grid, self._memory, self.scratch
+        grid, memory, smoothed = self._grid, self._memory, self._work
         team, parts = grid.team, grid.dof_parts
         stresses, line, old_curvature = [stress], _NO_LINE, math.inf
         new, scale, moved = 0, 1.0, 0.0
@@ -95,13 +96,12 @@ class Minimiser:
             # The two-loop recursion.
             newer = line.slope / line.curvature
             older = (line.old_slope - newer * line.cross) / old_curvature
-            team.run(
-                recursion.project, parts, memory, self.force, projected, new, moved, newer, older
-            )
-            self._green.apply(projected, smoothed)
+            team.run(self._project, grid.parts, new, moved, newer, older)
+            self._green.couple()
             self.iterations += 1
-            sums = team.total(recursion.measure, parts, memory, projected, smoothed).tolist()
-            residual = math.sqrt(self._green.shear * abs(sums[2]) / grid.volume)
+            sums = grid.each(self._measure)
+            energy = sums[2] - newer * sums[new] - older * sums[1 - new]
+            residual = math.sqrt(self._green.shear * abs(energy) / grid.volume)
             if not math.isfinite(residual):
                 return False
             if residual < 1e-3 * goal.limit(stress):  # a further step would follow round-off
@@ -115,7 +115,7 @@ class Minimiser:
             new, old_curvature = 1 - new, line.curvature
             line, stretch, tried = self._search(u, new)
             moved, scale = line.length, scale * math.sqrt(line.length * stretch)
-            stress = stress + moved * (tried - stress)
+            stress = [old + moved * (end - old) for old, end in zip(stress, tried, strict=True)]
             stresses = [*stresses[-_WINDOW:], stress]
             limit = goal.limit(stress)
             if residual <= limit and math.dist(stresses[0], stress) <= _DRIFT * limit:
@@ -125,16 +125,15 @@ class Minimiser:
         grid.add(u, line.length - 1, memory[new], u)
         return True
 
-    def _search(self, u: Field, new: int) -> tuple[_Line, float, Array]:
+    def _search(self, u: Field, new: int) -> tuple[_Line, float, list[float]]:
         """Sweep at the end of the newest step, which is first stretched if it is far off.
 
         Returns the line, the stretch and the mean stress at the step's end.
         """
         grid, step, stretch = self._grid, self._memory[new], 1.0
         for attempt in range(8):
-            stress = self.sweep.force(u, self._memory[2 + new])
-            sums = grid.team.total(recursion.compare, grid.dof_parts, self._memory, self.force, new)
-            curvature, slope, cross, old_slope = sums.tolist()
+            stress = self.sweep.stress(u)
+            curvature, slope, cross, old_slope = grid.each(self._compare, new)
             length = -slope / curvature if curvature > 0 else math.inf
             if 1 / _TRUST <= length <= _TRUST:
                 slopes = slope + length * curvature, cross, old_slope + length * cross
@@ -147,3 +146,16 @@ class Minimiser:
             step *= factor
             stretch *= factor
         return _NO_LINE._replace(length=min(max(length, 0.01), 1.0)), stretch, stress
+
+    def _project(self, new: int, moved: float, newer: float, older: float, slab: Slab) -> None:
+        memory, work = self._memory, self._work
+        recursion.project(memory, self.force, work, new, moved, newer, older, *slab.dofs)
+        self._green.forward(work, slab)
+
+    def _measure(self, slab: Slab) -> tuple[float, ...]:
+        self._green.backward(self._work, slab)
+        return recursion.measure(self._memory, self.force, self._work, *slab.dofs)
+
+    def _compare(self, new: int, slab: Slab) -> tuple[float, ...]:
+        self.sweep.slab_force(self._changes[new], slab)
+        return recursion.compare(self._memory, self.force, new, *slab.dofs)

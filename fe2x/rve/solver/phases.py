@@ -1,6 +1,7 @@
 """The laws of a cell's solid phases, in the cell's own units, applied to all its pixels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from fe2x.materials.return_map import BULK, FRICTION, KINEMATIC, SATURATION, SHE
 from fe2x.materials.voigt import isotropic_stiffness
 from fe2x.rve.solver import general_laws, pixel_laws
 from fe2x.rve.solver.compiled import Field
-from fe2x.rve.solver.grid import Grid
+from fe2x.rve.solver.grid import Grid, Slab
 
 # For linear hardening, and for any law.
 _KERNELS = {
@@ -33,8 +34,8 @@ class Phases:
     """
 
     def __init__(self, grid: Grid, laws: Sequence[Parameters], hypothesis: Hypothesis) -> None:
-        self._grid, self.hypothesis = grid, hypothesis
-        weights = [stop - start for start, stop in grid.phase_ranges]
+        self._grid, self.hypothesis, self._kernels = grid, hypothesis, _KERNELS[hypothesis]
+        weights = grid.counts
         self.modulus = float(np.average([law.young for law in laws], weights=weights))
         limits = [law.initial_yield for law in laws if isinstance(law, Hardening)]
         self.can_yield = bool(limits)
@@ -48,41 +49,32 @@ class Phases:
         self._constants = [
             return_map.constants(law, self.stress_unit, self.strain_unit) for law in laws
         ]
-        # Every thread takes its share of every phase.
-        shares = [grid.team.split(*span) for span in grid.phase_ranges]
-        self._parts = [(spans,) for spans in zip(*shares, strict=True)]
         self._simple = {
             (np.dtype(real), elastic): [self._simple_law(c, real, elastic) for c in self._constants]
             for real in (np.float32, np.float64)
             for elastic in (False, True)
         }
 
-    def step(self, strain: Field, old: Field, new: Field, elastic: bool = False) -> int:
-        """Write the pixels' rows after a strain increment; return how many pixels flow."""
-        laws = self._simple[new.dtype, elastic]
-        return self._grid.team.total(self._step, self._parts, laws, strain, old, new)
+    def law(self, old: Field, elastic: bool = False) -> Callable[[Field, Field, Slab], int]:
+        """The law of a `Sweep` for a strain increment from the pixels' rows `old`."""
+        return partial(self._step, self._simple[old.dtype, elastic], old)
 
     def tangents(self, strain: Field, old: Field) -> Field:
-        """The pixels' consistent tangents for that increment, (n, n, pixels)."""
+        """The pixels' consistent tangents for an increment, (n, n, pixels)."""
         n, kind = self.hypothesis.size, return_map.KIND[self.hypothesis]
         tangents, new = np.zeros((old.shape[1], n, n), old.dtype), np.empty_like(old)
-        for law, span in zip(self._constants, self._grid.phase_ranges, strict=True):
-            parts = self._grid.team.split(*span)
+        for phase, law in enumerate(self._constants):
+            parts = [slab.pixels[phase] for slab in self._grid.slabs]
             self._grid.team.run(
                 return_map.step_points, parts, kind, law, strain, old, new, tangents
             )
         return np.ascontiguousarray(tangents.transpose(1, 2, 0))
 
     def _step(
-        self,
-        laws: list[Field | None],
-        strain: Field,
-        old: Field,
-        new: Field,
-        spans: Sequence[tuple[int, int]],
+        self, laws: list[Field | None], old: Field, strain: Field, new: Field, slab: Slab
     ) -> int:
-        flowing, (linear, general) = 0, _KERNELS[self.hypothesis]
-        for simple, law, span in zip(laws, self._constants, spans, strict=True):
+        flowing, (linear, general) = 0, self._kernels
+        for simple, law, span in zip(laws, self._constants, slab.pixels, strict=True):
             if simple is not None:
                 flowing += linear(simple, strain, old, new, *span)
             elif (count := general(law, strain, old, new, *span)) >= 0:

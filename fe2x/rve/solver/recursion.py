@@ -4,10 +4,8 @@
 `new` is the row of the newer pair, 0 or 1.
 """
 
-import numpy as np
 from numba import uint64
 
-from fe2x.materials.protocol import Array
 from fe2x.rve.solver.compiled import Field, kernel
 
 
@@ -27,15 +25,17 @@ def project(
 
 
 @kernel
-def measure(memory: Field, projected: Field, smoothed: Field, start: int, stop: int) -> Array:
-    """The products of `smoothed` with both y, and with `projected`."""
-    first = second = energy = smoothed.dtype.type(0)
+def measure(
+    memory: Field, force: Field, smoothed: Field, start: int, stop: int
+) -> tuple[float, float, float]:
+    """The products of `smoothed` with both y, and with the force."""
+    first = second = work = smoothed.dtype.type(0)
     y_first, y_second = memory[2], memory[3]
     for i in range(uint64(start), uint64(stop)):
         first += y_first[i] * smoothed[i]
         second += y_second[i] * smoothed[i]
-        energy += projected[i] * smoothed[i]
-    return np.array([first, second, energy], np.float64)
+        work += force[i] * smoothed[i]
+    return first, second, work
 
 
 @kernel
@@ -55,7 +55,7 @@ def propose(
 
 
 @kernel
-def compare(memory: Field, force: Field, new: int, start: int, stop: int) -> Array:
+def compare(memory: Field, force: Field, new: int, start: int, stop: int) -> tuple[float, ...]:
     """Turn the tried force in the newer y into a change. Returns s·y and s·force for the newer
     step, then for the older."""
     curvature = slope = cross = old_slope = force.dtype.type(0)
@@ -67,4 +67,4 @@ def compare(memory: Field, force: Field, new: int, start: int, stop: int) -> Arr
         cross += s_old[i] * change
         old_slope += s_old[i] * force[i]
         y_new[i] = change
-    return np.array([curvature, slope, cross, old_slope], np.float64)
+    return curvature, slope, cross, old_slope

@@ -17,7 +17,7 @@ class Anchor:
         strain: (n,), the mean strain.
         means: the mean stresses, then the mean equivalent plastic strain.
         peak: the largest norm of the mean stress so far.
-        pixels: (rows, solid pixels + 1), see `materials.return_map`.
+        pixels: (rows, solid pixels), see `materials.return_map`.
         flow_strain, flow: a recent strain increment, and the part of its displacement that an
             elastic cell would not have had. They predict the next step.
     """
@@ -32,18 +32,19 @@ class Anchor:
     def to_bytes(self, strain: Array) -> NDArray[np.uint8]:
         """This anchor and the strain of a point that rests on it."""
         head = np.concatenate([strain, self.strain, self.flow_strain, [self.peak], self.means])
-        parts = (head, self.pixels.ravel(), self.flow)
+        # In checkpoints each row ends with a zero.
+        parts = (head, np.pad(self.pixels, [(0, 0), (0, 1)]).ravel(), self.flow)
         return np.concatenate([part.view(np.uint8) for part in parts])
 
     def read_like(self, packed: NDArray[np.uint8]) -> tuple[Array, "Anchor"]:
         """The inverse of `to_bytes`, for an anchor of the same cell as this one."""
         n, real = len(self.strain), self.pixels.dtype
-        ends = np.cumsum([8 * (3 * n + 1 + len(self.means)), self.pixels.nbytes])
+        ends = [8 * (3 * n + 1 + len(self.means)), len(packed) - self.flow.nbytes]
         head, pixels, flow = (part.copy() for part in np.split(packed, ends))
         strain, own, flow_strain, peak, means = np.split(
             head.view(float), [n, 2 * n, 3 * n, 3 * n + 1]
         )
-        rows = pixels.view(real).reshape(self.pixels.shape)
+        rows = pixels.view(real).reshape(len(self.pixels), -1)[:, :-1].copy()
         return strain, Anchor(own, means, float(peak[0]), rows, flow_strain, flow.view(real))
 
 

@@ -41,7 +41,7 @@ class Stepper:
 
         minimiser = self._minimiser(np.float64)
         unstressed = grid.pixel_field(phases.rows, np.float64)
-        minimiser.sweep.law = lambda strain, new: phases.step(strain, unstressed, new, elastic=True)
+        minimiser.sweep.law = phases.law(unstressed, elastic=True)
         start = np.zeros((n, grid.dofs))
         units = solve_unit_strains(minimiser, start, phases.stress_rows, min(1e-5, tolerance / 10))
         self.elastic, self._units = units.stiffness, units.displacements.astype(real, copy=False)
@@ -150,7 +150,7 @@ class Stepper:
     def _loaded(self, anchor: Anchor, increment: Array, real: Any) -> Minimiser:
         minimiser, old = self._minimiser(real), anchor.pixels.astype(real, copy=False)
         minimiser.sweep.mean[:] = increment
-        minimiser.sweep.law = lambda strain, new: self.phases.step(strain, old, new)
+        minimiser.sweep.law = self.phases.law(old)
         return minimiser
 
     def _elastic_displacement(self, increment: Array) -> Field:

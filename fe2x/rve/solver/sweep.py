@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from fe2x.materials.protocol import Array
-from fe2x.rve.solver import vectors
+from fe2x.rve.solver import stencils, vectors
 from fe2x.rve.solver.compiled import Field
-from fe2x.rve.solver.grid import Grid
+from fe2x.rve.solver.grid import Grid, Slab
+
+_STENCILS = {2: (stencils.strain_2d, stencils.force_2d), 3: (stencils.strain_3d, stencils.force_3d)}
 
 
 class Sweep:
@@ -16,10 +18,10 @@ class Sweep:
 
     Attributes:
         mean: the mean strain to apply.
-        law: writes the pixels' rows, stresses first, for their strains; returns how many flow.
+        law: writes a slab's rows, stresses first, for their strains; returns how many pixels flow.
     """
 
-    law: Callable[[Field, Field], Any]
+    law: Callable[[Field, Field, Slab], int]
 
     def __init__(self, grid: Grid, size: int, rows: int, real: Any) -> None:
         self.grid, self.real = grid, real
@@ -27,19 +29,32 @@ class Sweep:
         self.strain = grid.pixel_field(size, real)
         self.rows = grid.pixel_field(rows, real)
         self.flowing = 0
+        self._weights = (1 / (2 ** (grid.dimension - 1) * grid.spacing)).astype(real)
+        self._strain, self._force = _STENCILS[grid.dimension]
+        self._spans = [np.array(slab.pixels) for slab in grid.slabs]
 
-    def stress(self, u: Field) -> None:
-        """Update the pixels for a periodic displacement u."""
-        self.grid.strain(self.mean, u, self.strain)
-        self.flowing = self.law(self.strain, self.rows)
+    def stress(self, u: Field) -> list[float]:
+        """Update the pixels for a periodic displacement u, and return the mean stress."""
+        self.flowing, *stress = self.grid.each(self._slab_stress, u)
+        return stress
 
-    def force(self, u: Field, out: Field) -> Array:
-        """Update the pixels, write the nodes' unbalanced force and return the mean stress."""
-        self.stress(u)
-        self.grid.force(self.rows, out)
-        return self.means(len(self.mean))
+    def force(self, u: Field, out: Field) -> list[float]:
+        """As `stress`, and write the nodes' unbalanced force: the energy's gradient by u."""
+        stress = self.stress(u)
+        self.grid.team.run(self.slab_force, self.grid.parts, out)
+        return stress
+
+    def slab_force(self, out: Field, slab: Slab) -> None:
+        """Write one slab's part of the force of the present stresses."""
+        self._force(self._weights, self.rows, out, *slab.around)
 
     def means(self, count: int) -> Array:
         """The first `count` rows, averaged over the whole cell."""
-        totals = self.grid.team.total(vectors.sums, self.grid.pixel_parts, self.rows[:count])
-        return totals / self.grid.volume
+        return np.array(self.grid.each(self._slab_means, count))
+
+    def _slab_stress(self, u: Field, slab: Slab) -> tuple[float, ...]:
+        self._strain(self._weights, self.mean, u, self.strain, *slab.corners)
+        return self.law(self.strain, self.rows, slab), *self._slab_means(len(self.mean), slab)
+
+    def _slab_means(self, count: int, slab: Slab) -> list[float]:
+        return vectors.sums(self.rows, count, self._spans[slab.number], self.grid.volume).tolist()

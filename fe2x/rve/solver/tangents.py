@@ -7,7 +7,7 @@ import numpy as np
 from fe2x.materials.protocol import Array
 from fe2x.rve.solver import pixel_laws
 from fe2x.rve.solver.compiled import Field
-from fe2x.rve.solver.grid import Grid
+from fe2x.rve.solver.grid import Slab
 from fe2x.rve.solver.lbfgs import Minimiser
 from fe2x.rve.solver.linear import solve_unit_strains
 
@@ -20,9 +20,7 @@ _SOFTEST = 1e-4
 
 def exact_tangent(minimiser: Minimiser, moduli: Field, units: Field, tolerance: float) -> Array:
     """Solve n linear problems with the pixels' tangents `moduli`, in double precision."""
-    minimiser.sweep.law = partial(
-        _linear_law, minimiser.sweep.grid, moduli.astype(float, copy=False)
-    )
+    minimiser.sweep.law = partial(_linear_law, moduli.astype(float, copy=False))
     # The energy form squares the error, so that a smaller tolerance would gain nothing.
     return solve_unit_strains(
         minimiser, units.astype(float), len(units), max(tolerance, 1e-7)
@@ -52,7 +50,7 @@ def estimated_tangent(minimiser: Minimiser, u: Field, units: Field, elastic: Arr
     for column, (strain, mode, length) in enumerate(probes):
         sweep.mean[:] = increment + length * strain
         grid.add(u, length, mode, moved)
-        stiffness[:, column] = (work(sweep.force(moved, force), force) - resting) / length
+        stiffness[:, column] = (work(np.array(sweep.force(moved, force)), force) - resting) / length
     # The step's own column is small, and free of the cancellation that its row suffers.
     direct, coupling = (stiffness[:n, :n] + stiffness[:n, :n].T) / 2, stiffness[:n, n]
     # Condense the mode that strains the cell by nothing: the step less its elastic twin.
@@ -72,5 +70,7 @@ def _at_least(tangent: Array, share: float, elastic: Array) -> Array:
     return (root @ turned * shares.clip(share, 1)) @ (root @ turned).T
 
 
-def _linear_law(grid: Grid, moduli: Field, strain: Field, stress: Field) -> None:
-    grid.team.run(pixel_laws.linear, grid.pixel_parts, moduli, strain, stress)
+def _linear_law(moduli: Field, strain: Field, stress: Field, slab: Slab) -> int:
+    for span in slab.pixels:
+        pixel_laws.linear(moduli, strain, stress, *span)
+    return 0

@@ -25,16 +25,17 @@ def dots(rows: Field, vector: Field, start: int, stop: int) -> Array:
 
 
 @kernel
-def sums(rows: Field, start: int, stop: int) -> Array:
-    """The sum of each row."""
-    totals = np.zeros(len(rows))
-    for index in range(len(rows)):
+def sums(rows: Field, count: int, spans: Field, divisor: int) -> Array:
+    """The sum of each of the first `count` rows over some spans, (spans, 2), over a divisor."""
+    totals = np.zeros(count)
+    for index in range(count):
         row = rows[index]
-        for first in range(start, stop, _BLOCK):
-            total = rows.dtype.type(0)
-            for i in range(uint64(first), uint64(min(first + _BLOCK, stop))):
-                total += row[i]
-            totals[index] += total
+        for start, stop in spans:
+            for first in range(start, stop, _BLOCK):
+                total = rows.dtype.type(0)
+                for i in range(uint64(first), uint64(min(first + _BLOCK, stop))):
+                    total += row[i]
+                totals[index] += total / divisor
     return totals
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit, uint64
 from numpy.typing import NDArray
 
+from fe2x.runtime.lanes import above, any_above, as_lanes, root, spread
 from fe2x.surrogates.network.lane_algebra import (
     Lanes,
     add_outer,
@@ -21,7 +22,6 @@ from fe2x.surrogates.network.lane_algebra import (
     solve,
     zeros,
 )
-from fe2x.surrogates.network.lanes import above, any_above, as_lanes, root, spread
 
 type Single = NDArray[np.float32]
 

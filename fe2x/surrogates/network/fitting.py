@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 from torch import Tensor
 
 from fe2x.materials.protocol import Array
+from fe2x.runtime.lanes import WIDTH
 from fe2x.runtime.mpi import Comm
 from fe2x.runtime.progress import Progress
 from fe2x.runtime.team import Team
-from fe2x.surrogates.network.lanes import WIDTH
 from fe2x.surrogates.network.learnable import Learnable
 from fe2x.surrogates.network.rolling import CompiledRoller, roll_in_torch
 from fe2x.surrogates.recorder import LoadPath

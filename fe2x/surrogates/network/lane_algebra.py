@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import njit, uint64
 
-from fe2x.surrogates.network.lanes import WIDTH, above, as_lanes, root, spread
+from fe2x.runtime.lanes import WIDTH, above, as_lanes, root, spread
 
 #: An array of lanes, or of plain single-precision numbers that all lanes share.
 type Lanes = Any

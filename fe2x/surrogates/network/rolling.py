@@ -11,9 +11,9 @@ import pyfftw
 import torch
 from torch import Tensor
 
+from fe2x.runtime.lanes import WIDTH
 from fe2x.runtime.team import Team
 from fe2x.surrogates.network.compiled import Single, roll_back, roll_forward
-from fe2x.surrogates.network.lanes import WIDTH
 from fe2x.surrogates.network.solver import Solver, Weights
 
 # Of the modes' residual, where the yield level is 1. It leaves the stress right to 10⁻⁵ and the
