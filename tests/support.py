@@ -3,9 +3,11 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -18,15 +20,28 @@ ENVIRONMENT = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
 def launch(program, *arguments, ranks=1, cwd=None, timeout=300, env=None):
     """Run `fe2x` or `python`, under mpirun if ranks > 1, and capture its output."""
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-    return subprocess.run(
+    with subprocess.Popen(
         [*launcher, program, *map(str, arguments)],
         cwd=cwd,
         env={**ENVIRONMENT, **(env or {})},
         stdin=subprocess.DEVNULL,
-        capture_output=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
         text=True,
-        timeout=timeout,
-    )
+    ) as process:
+        try:
+            printed = process.communicate(timeout=timeout)
+        except BaseException:
+            _kill_tree(psutil.Process(process.pid))
+            raise
+    return subprocess.CompletedProcess(process.args, process.returncode, *printed)
+
+
+def _kill_tree(root):
+    """Each rank has a process group of its own, so no one signal reaches them all."""
+    for process in [*root.children(recursive=True), root]:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
 
 
 def read_csv(path):
