@@ -106,10 +106,10 @@ class Equations(GaussPoints):
         rounding = 1e-14 * self._solver.diagonal * length
         return Balance(displacement, reactions, residual, error, force, rounding, verdict)
 
-    def correction(self, balance: Balance) -> Array:
-        """Newton's correction, with the tangent of the last evaluation."""
+    def correction(self, balance: Balance, slack: float) -> Array:
+        """Newton's correction with the last tangent. It may leave `slack` of the residual."""
         self._assemble_stiffness()
-        return self._solver.solve(-balance.residual)
+        return self._solver.solve(-balance.residual, slack=slack)
 
     def elastic_response(self, factors: Array) -> Array:
         """The displacement of the virgin structure under these factors. It costs no evaluation."""

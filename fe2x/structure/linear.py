@@ -11,11 +11,18 @@ from fe2x.structure.model import Model
 from fe2x.structure.rigid import rigid_modes
 from fe2x.structure.space import Space
 
+# A factorisation of a large system costs a dozen solves with its factors, or more. So the factors
+# of an earlier matrix precondition the iteration for as long as it is on pace to end in so many.
+_REUSED_FROM_UNKNOWNS, _REUSED_ITERATIONS = 10_000, 6
+
 
 class LinearSolver:
     """Solves with `matrix` as it stands. Its pattern is analysed once.
 
     A node that slides at an angle is turned into its own frame, where whole components are held.
+
+    Attributes:
+        diagonal: the mean size of the last matrix's diagonal entries.
     """
 
     def __init__(self, matrix: Any, space: Space, model: Model) -> None:
@@ -34,29 +41,49 @@ class LinearSolver:
             self._rotation = self._rotation_matrix()
         self._solution, self._given = matrix.createVecs()
         self._symmetric = all(material.symmetric for material in model.materials)
-        self._modes = None
+        self._modes = self._reusing = None
         self._ksp = PETSc.KSP().create(space.comm)
         self._ksp.setOptionsPrefix("fe2x_")
         if model.is_iterative:
             self._use_multigrid(model.mesh.points)
         else:
             self._use_factorisation()
+            # Beside a costly material the solves are free, and an inexact one may cost it a call.
+            cheap = not any(material.costly for material in model.materials)
+            if cheap and self._given.getSize() >= _REUSED_FROM_UNKNOWNS:
+                self._reusing = self._reusing_solver()
         self.diagonal = 0.0
 
     def free_part(self, vector: Array) -> Array:
         """A vector without its components in the held directions."""
         return self._from_frames(self._to_frames(vector) * ~self._held)
 
-    def solve(self, forces: Array, prescribed: Array | None = None) -> Array:
+    def solve(self, forces: Array, prescribed: Array | None = None, slack: float = 0.0) -> Array:
         """The displacement that takes the `forces` and is `prescribed` (or zero) where it is held.
 
-        The matrix is used up.
+        With `slack`, the matrix is like the last one, and that share of the forces may be left
+        unbalanced. The matrix is used up.
         """
-        matrix = self._matrix
         if prescribed is not None:
             self._solution.array[:] = prescribed.ravel()
-            matrix.mult(self._solution, self._given)
+            self._matrix.mult(self._solution, self._given)
             forces = forces - self._given.array_r.reshape(forces.shape)
+        self._ksp.setOperators(self._constrained_matrix())
+        self._given.array[:] = (self._to_frames(forces) * ~self._held).ravel()
+        if not self._solve_with_old_factors(slack):
+            self._solve_afresh()
+        free = self._from_frames(self._solution.array_r.reshape(forces.shape) * ~self._held)
+        return free if prescribed is None else free + prescribed
+
+    def close(self) -> None:
+        """Free PETSc's objects now. Collective."""
+        solvers = (self._reusing, self._ksp, self._modes, self._solution, self._given)
+        for part in (*solvers, self._turned, self._rotation, self._matrix):
+            if part is not None:
+                part.destroy()
+
+    def _constrained_matrix(self) -> Any:
+        matrix = self._matrix
         if self._rotation is not None:
             self._turned = matrix = matrix.ptap(self._rotation, result=self._turned)
             matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
@@ -66,24 +93,32 @@ class LinearSolver:
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, self._symmetric)
         if self._modes is not None:
             matrix.setNearNullSpace(self._modes)
-        self._given.array[:] = (self._to_frames(forces) * ~self._held).ravel()
-        self._ksp.setOperators(matrix)
+        return matrix
+
+    def _solve_with_old_factors(self, slack: float) -> bool:
+        if self._reusing is None or not slack:
+            return False
+        reasons, first = PETSc.KSP.ConvergedReason, self._given.norm()
+
+        def judge(_: Any, iteration: int, left: float) -> int:
+            if left <= slack * first:
+                return reasons.CONVERGED_RTOL
+            on_pace = not iteration or left <= slack ** (iteration / _REUSED_ITERATIONS) * first
+            return reasons.ITERATING if on_pace else reasons.DIVERGED_DTOL
+
+        self._reusing.setConvergenceTest(judge)
+        self._ksp.getPC().setReusePreconditioner(True)
+        self._reusing.solve(self._given, self._solution)
+        self._ksp.getPC().setReusePreconditioner(False)
+        return bool(self._reusing.getConvergedReason() > 0)
+
+    def _solve_afresh(self) -> None:
         self._ksp.solve(self._given, self._solution)
         # An iteration that ran out of steps still gives a direction, which the line search judges.
-        reason, reasons = self._ksp.getConvergedReason(), PETSc.KSP.ConvergedReason
-        if (reason < 0 and reason != reasons.DIVERGED_MAX_IT) or not np.isfinite(
-            self._solution.norm()
-        ):
+        reason = self._ksp.getConvergedReason()
+        failed = reason < 0 and reason != PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
+        if failed or not np.isfinite(self._solution.norm()):
             raise ConvergenceError("the stiffness matrix is singular")
-        free = self._from_frames(self._solution.array_r.reshape(forces.shape) * ~self._held)
-        return free if prescribed is None else free + prescribed
-
-    def close(self) -> None:
-        """Free PETSc's objects now. Collective."""
-        parts = (self._ksp, self._turned, self._rotation, self._modes, self._solution, self._given)
-        for part in (*parts, self._matrix):
-            if part is not None:
-                part.destroy()
 
     def _to_frames(self, vector: Array) -> Array:
         turned = vector.copy()
@@ -116,6 +151,12 @@ class LinearSolver:
             preconditioner.setFactorSolverType("mumps")
         # Pivoting in a nearly plastic structure needs more room than MUMPS expects.
         self._configure({"mat_mumps_icntl_14": 60})
+
+    def _reusing_solver(self) -> Any:
+        solver = PETSc.KSP().create(self._space.comm)
+        solver.setType("fgmres")
+        solver.setPC(self._ksp.getPC())
+        return solver
 
     def _use_multigrid(self, points: Array) -> None:
         modes = rigid_modes(

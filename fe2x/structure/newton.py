@@ -51,8 +51,10 @@ class Newton:
                     f"after {self.corrections} iterations the residual is {error:.1e} of the "
                     f"forces, and {tolerance:.0e} is needed"
                 )
+            # The first is exact, so that nothing passes between substeps that a checkpoint lacks.
+            slack = policy.linear_slack(error, self._precision) if self.corrections else 0.0
             self.corrections += 1
-            balance = self._search(balance, self._equations.correction(balance))
+            balance = self._search(balance, self._equations.correction(balance, slack))
         return balance
 
     def _error(self, balance: Balance) -> float:

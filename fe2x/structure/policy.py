@@ -40,6 +40,11 @@ def slack(error: float, precision: float) -> float:
     return allowed if allowed > 2 * tolerance(precision) else 0.0
 
 
+def linear_slack(error: float, precision: float) -> float:
+    """The share of the residual that a linear solve may leave without slowing the iteration."""
+    return min(max(error, 0.1 * tolerance(precision) / error), 0.01)
+
+
 def expected_error(error: float) -> float:
     """A hopeful guess at the error after the next correction."""
     return 0.2 * error

@@ -76,10 +76,6 @@ class Space:
         """The scalar product of two vectors, the same to the last bit on all ranks."""
         return float(sum(self.comm.allgather(np.vdot(first, second))))
 
-    def norm(self, vector: Array) -> float:
-        """The length of a vector."""
-        return self.dot(vector, vector) ** 0.5
-
     def collect(self, vector: Array) -> Array:
         """(all nodes, d) on rank 0, in the mesh's own order."""
         return collect(self.comm, self.nodes, vector, len(self._data.points))

@@ -56,6 +56,14 @@ def ranks_give_the_serial_answer(folder):
     assert_serial(fe2x.run(case, metal()), case, metal())
 
 
+def old_factors_give_the_serial_answer(folder):
+    case = replace(fe2x.load_case("annulus"), steps=2)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fe2x.structure.linear._REUSED_FROM_UNKNOWNS", 0)
+        result = fe2x.run(case, metal())
+    assert_serial(result, case, metal())
+
+
 def cells_give_the_serial_answer(folder):
     image = np.ones((8, 8), dtype=int)
     image[2:5, 3:6] = 0

@@ -14,6 +14,7 @@ import fe2x
 ON_TWO = [
     "one_rank_works_alone_with_a_cold_form_cache",
     "ranks_give_the_serial_answer",
+    "old_factors_give_the_serial_answer",
     "cells_give_the_serial_answer",
     "an_edge_split_between_ranks_has_its_whole_force",
     "one_element_runs_with_output_and_checkpoint",

@@ -170,3 +170,19 @@ def test_an_unsymmetric_tangent_is_solved_as_it_is(solver, solves):
             return fe2x.Response(strain @ stiffness.T, tangent, np.zeros(len(strain)), state)
 
     assert fe2x.run(strip(steps=2, solver=solver), Skewed()).summary["evaluations"] <= 2 * solves
+
+
+@pytest.mark.parametrize("name", ["annulus", "cooks"])
+def test_old_factors_save_factorisations_and_change_no_force(name, monkeypatch):
+    from fe2x.structure import linear
+
+    def solve(unknowns):
+        calls = []
+        monkeypatch.setattr(linear, "_REUSED_FROM_UNKNOWNS", unknowns)
+        monkeypatch.setattr(linear.LinearSolver, "_solve_afresh", lambda s: calls.append(afresh(s)))
+        return fe2x.run(name, metal(), steps=10).history["load.force"], len(calls)
+
+    afresh = linear.LinearSolver._solve_afresh
+    (exact, every), (forces, fewer) = solve(np.inf), solve(0)
+    np.testing.assert_allclose(forces, exact, rtol=1e-7)
+    assert fewer < 0.8 * every
