@@ -69,6 +69,12 @@ def test_reading_leaves_the_callers_gmsh_and_signals_alone_and_is_quiet(tmp_path
     assert capfd.readouterr() == ("", "")
 
 
+def test_a_script_without_a_last_line_end_includes_from_the_folder_above(geo):
+    (geo.parent / "below").mkdir()
+    (geo.parent / "below/b.geo").write_text('Include "../a.geo";')
+    check_block(read_mesh(geo.parent / "below/b.geo"))
+
+
 @pytest.mark.parametrize(
     ("name", "text", "parameters", "message"),
     [

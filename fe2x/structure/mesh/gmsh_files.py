@@ -81,7 +81,8 @@ def _plain_copy(path: Path, text: str, scratch: Path) -> Path:
     for neighbour in path.absolute().parent.iterdir():
         if neighbour.name != copy.name:
             (folder / neighbour.name).symlink_to(neighbour)
-    copy.write_text(text + "\n", encoding="utf-8")
+    (scratch / "up").symlink_to(path.absolute().parent / "..")
+    copy.write_text(text.replace('"../', '"../up/') + "\n", encoding="utf-8")
     return copy
 
 
