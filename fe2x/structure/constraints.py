@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from fe2x.errors import InputError
 from fe2x.materials.protocol import Array
 from fe2x.structure.case import Case, Load
+from fe2x.structure.mesh.data import coordinates
 from fe2x.structure.mesh.shapes import Indices
 from fe2x.structure.schedule import Schedule
-from fe2x.structure.selection import Selection, Selector, coordinates
+from fe2x.structure.selection import Selection, Selector
 
 # Facets whose normals differ by less than 25° stand for one curved surface, not for a corner.
 _SMOOTH = np.cos(np.radians(25.0))

@@ -15,9 +15,9 @@ from fe2x.structure.dilatation import Dilatation
 from fe2x.structure.elements import ELEMENTS
 from fe2x.structure.gauss_points import GaussPoints, Verdict
 from fe2x.structure.linear import LinearSolver
+from fe2x.structure.mesh.data import coordinates
 from fe2x.structure.mesh.shapes import SHAPES
 from fe2x.structure.model import Model
-from fe2x.structure.selection import coordinates
 from fe2x.structure.space import Space, collect
 
 
@@ -31,6 +31,7 @@ class Balance:
         error: the residual's length.
         force: the length of the internal forces: the loads and the reactions.
         rounding: the residual that rounding alone may leave.
+        loaded: whether any traction or pressure acts.
     """
 
     displacement: Array
@@ -39,6 +40,7 @@ class Balance:
     error: float
     force: float
     rounding: float
+    loaded: bool
     verdict: Verdict
 
 
@@ -104,7 +106,8 @@ class Equations(GaussPoints):
         squares = [np.vdot(vector, vector) for vector in (residual, internal, displacement)]
         error, force, length = np.sqrt(np.sum(self._comm.allgather(squares), axis=0)).tolist()
         rounding = 1e-14 * self._solver.diagonal * length
-        return Balance(displacement, reactions, residual, error, force, rounding, verdict)
+        loaded = bool((factors * self._sizes)[self._pushing].any())
+        return Balance(displacement, reactions, residual, error, force, rounding, loaded, verdict)
 
     def correction(self, balance: Balance, slack: float) -> Array:
         """Newton's correction with the last tangent. It may leave `slack` of the residual."""
@@ -161,6 +164,7 @@ class Equations(GaussPoints):
         model, space, dimension = self.model, self.space, self.model.mesh.dimension
         loads = model.case.loads
         self._sizes = np.array([magnitude(load) for load in loads])
+        self._pushing = np.array([not load.displacement for load in loads])
         self._patterns, self._unit_forces = np.zeros((2, len(loads), *self.zeros().shape))
         _, here, there = np.intersect1d(space.nodes, model.constraints.nodes, return_indices=True)
         self._patterns[:, here] = model.constraints.patterns[:, there]

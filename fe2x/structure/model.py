@@ -1,7 +1,7 @@
 """A case laid out on its mesh and checked, as plain arrays that every rank holds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from fe2x.structure.elements import field_cells, fit_mesh
 from fe2x.structure.mesh.data import MeshData
 from fe2x.structure.mesh.shapes import Indices
 from fe2x.structure.probes import locate
-from fe2x.structure.rigid import check_held
+from fe2x.structure.rigid import check_held, hourglass_notes
 from fe2x.structure.schedule import Schedule
 from fe2x.structure.selection import Selector
 
@@ -78,6 +78,7 @@ def _build(
         place = f"probes[{index}].at"
         probes[probe.name] = locate(mesh, selector.check_point(probe.at, place), place)
     check_held(selector, constraints)
+    mesh = replace(mesh, notes=mesh.notes + hourglass_notes(selector))
     columns = (
         "time",
         *(f"{load.name}.force" for load in case.loads),
@@ -107,7 +108,7 @@ def _assign(
     listed = [material, *regions.values()]
     chosen = np.zeros(len(mesh.cells), dtype=np.int64)
     for name, one in regions.items():
-        cells = selector.mesh.group(name, "regions").cells
+        cells = mesh.group(name, "regions").cells
         if not len(cells):
             solid = ", ".join(key for key, group in mesh.groups.items() if len(group.cells))
             raise InputError(

@@ -61,7 +61,7 @@ class Newton:
         scale = max(balance.force, self._floor)
         # Rounding excuses a slender structure, and a rigid motion that has no force to compare
         # with. It must not excuse a displacement that has run away under too large a load.
-        rigid = scale <= balance.rounding and not self.corrections
+        rigid = scale <= balance.rounding and not (self.corrections or balance.loaded)
         if balance.error <= balance.rounding and (rigid or balance.error <= policy.ROUNDED * scale):
             return 0.0
         return balance.error / max(scale, balance.error)

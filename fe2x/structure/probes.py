@@ -5,9 +5,8 @@ import numpy as np
 from fe2x.errors import InputError
 from fe2x.materials.protocol import Array
 from fe2x.structure.elements import ELEMENTS, field_cells
-from fe2x.structure.mesh.data import MeshData
+from fe2x.structure.mesh.data import MeshData, coordinates
 from fe2x.structure.mesh.shapes import SHAPES, Indices
-from fe2x.structure.selection import coordinates
 
 # A point of a curved boundary may lie this share of an element outside the mesh.
 _OUTSIDE = 0.1

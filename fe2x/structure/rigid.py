@@ -1,4 +1,4 @@
-"""Rigid motions, and the check that the supports leave none free."""
+"""Motions that strain nothing, and the check that the supports leave none free."""
 
 from itertools import combinations
 
@@ -10,10 +10,13 @@ from fe2x.errors import InputError
 from fe2x.materials.protocol import Array
 from fe2x.structure.constraints import Constraints
 from fe2x.structure.elements import field_cells
+from fe2x.structure.mesh.data import coordinates
 from fe2x.structure.mesh.shapes import Indices
-from fe2x.structure.selection import Selector, coordinates
+from fe2x.structure.selection import Selector
 
 _MAX_PARTS = 500
+# The facets that face each other in a quadrilateral and in a hexahedron.
+_OPPOSITE = {2: ([0, 2], [1, 3]), 3: ([0, 1], [2, 4], [3, 5])}
 
 
 def rigid_modes(points: Array) -> Array:
@@ -78,6 +81,22 @@ def check_held(selector: Selector, constraints: Constraints) -> None:
             f"{what} is free to move: it can {_motions(free[part], mesh.dimension)}. "
             f"Add a support that holds it.{joined}"
         )
+
+
+def hourglass_notes(selector: Selector) -> tuple[str, ...]:
+    """Reduced elements have modes that no Gauss point feels. Only neighbours hold these: any one
+    in the plane, and in a solid two that do not lie in a row."""
+    mesh, numbers = selector.mesh, selector.facet_numbers
+    if not mesh.element.endswith("R"):
+        return ()
+    shared = np.bincount(numbers.ravel())[numbers] > 1
+    directions = sum(shared[:, pair].any(axis=1) for pair in _OPPOSITE[mesh.dimension])
+    if not len(loose := mesh.labels[directions < mesh.dimension - 1]):
+        return ()
+    return (
+        f"element {loose[0]} has too few neighbours for {mesh.element}, and may distort without "
+        f'straining (hourglassing). Use two elements across, or element = "{mesh.element[:-1]}".',
+    )
 
 
 def _parts(facet_numbers: Indices) -> tuple[int, Indices]:

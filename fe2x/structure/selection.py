@@ -10,7 +10,7 @@ from fe2x.errors import InputError
 from fe2x.materials.protocol import Array
 from fe2x.structure.case import Load, Support
 from fe2x.structure.elements import ELEMENTS, field_cells
-from fe2x.structure.mesh.data import MeshData
+from fe2x.structure.mesh.data import MeshData, coordinates
 from fe2x.structure.mesh.shapes import SHAPES, Indices, row_numbers
 
 # Coordinates agree if they differ by less than this share of the shortest element edge.
@@ -25,11 +25,6 @@ class Selection:
     facets: Indices
 
 
-def coordinates(point: Sequence[float] | Array) -> str:
-    """Word a point for a message."""
-    return f"({', '.join(f'{value + 0.0:.6g}' for value in point)})"
-
-
 class Selector:
     """Finds the places that a case names on a mesh. `place` is the key, for messages."""
 
@@ -39,7 +34,8 @@ class Selector:
         self._local = reference.facet_nodes(ELEMENTS[mesh.element].nodes)
         self.carriers = np.unique(field_cells(mesh))
         ends = mesh.points[mesh.cells[:, [near for near in reference.between if len(near) == 2]]]
-        self._near = _NEAR * np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2).min()
+        lengths = np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2)
+        self._near = _NEAR * lengths[lengths > 1e-9 * lengths.max()].min()  # not a collapsed one
 
     @cached_property
     def facet_numbers(self) -> Indices:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mesh_support import check_block, save_block, sizes
+from mesh_support import check_block, jacobians, save_block, sizes
 
 from fe2x.errors import InputError
 from fe2x.structure.mesh import draft
@@ -150,6 +150,13 @@ def test_a_quadrilateral_with_a_repeated_node_is_a_triangle(read):
     assert sizes(mesh) == pytest.approx([0.5] * 3)
 
 
+@pytest.mark.parametrize("nodes", ["1,2,12,1,21,22,25,1", "2,12,12,1,22,12,25,21"])
+def test_a_quadratic_quadrilateral_collapsed_at_a_crack_tip_is_a_triangle(read, nodes):
+    mesh = read(f"{NODES}{MIDSIDES}25,.5,.5\n*ELEMENT,TYPE=CPS8R\n1,{nodes}\n")
+    assert (mesh.element, len(mesh.points)) == ("T6", 6)
+    assert jacobians(mesh)[0] == pytest.approx(1)
+
+
 FAN = "*NODE\n1,0,0\n2,1,0\n3,1,1\n4,0,1\n5,.5,{}\n*ELEMENT,TYPE=CPS3\n"
 FAN += "1,2,3,5\n2,3,4,5\n3,4,1,5\n4,1,2,5\n"
 
@@ -173,9 +180,10 @@ FAN += "1,2,3,5\n2,3,4,5\n3,4,1,5\n4,1,2,5\n"
         ("*INCLUDE,INPUT=a.inp\n", "includes itself"),
         ("*INCLUDE,INPUT=b.inp\n", "b.inp is missing"),
         (CUBE + "*ELEMENT,TYPE=C3D4\n2,5,6,8,21\n*NODE\n21,0,0,2\n", "mixes 1 HEX20R and 1 TET4"),
+        (CUBE.split("*ELEMENT")[0] + "*ELEMENT,TYPE=C3D8\n4,1,2,3,3,5,6,7,7\n", "4, .*node twice"),
         ("", "holds no"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_faults_are_named(read, text, message):
     with pytest.raises(InputError, match=message):

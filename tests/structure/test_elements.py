@@ -9,6 +9,8 @@ from structure.building import box, metal, pulled
 import fe2x
 from fe2x.structure.case import Load, Probe, Support
 from fe2x.structure.elements import ELEMENTS
+from fe2x.structure.mesh.reading import read_mesh
+from fe2x.structure.selection import Selector
 
 
 @pytest.mark.parametrize("name", ELEMENTS)
@@ -101,3 +103,26 @@ def test_multigrid_gives_the_direct_answer_with_turned_supports():
         for solver in ("direct", "iterative")
     )
     np.testing.assert_allclose(iterative.displacement, direct.displacement, atol=1e-7)
+
+
+def test_a_load_on_an_hourglass_mode_is_never_reported_as_converged():
+    supports = [Support("xy", at=(0, 0)), Support("x", at=(0, 1))]
+    load = Load(on="right", traction={"x": 100.0})
+    case = box([load], supports, {"nx": 1, "ny": 1}, element="Q8R", steps=1)
+    with pytest.raises(fe2x.ConvergenceError) as caught:
+        fe2x.run(case, fe2x.Elastic(young=7e4, poisson=0.33), fixed=True)
+    assert "hourglassing" in caught.value.result.summary["notes"][0]
+
+
+@pytest.mark.parametrize(("across", "notes"), [(1, 1), (2, 0)])
+def test_a_single_row_of_reduced_bricks_gets_a_note(across, notes):
+    mesh = {"length": 6, "nx": 3, "ny": across, "layers": 1}
+    load = Load(on="right", displacement={"y": 0.001})
+    case = box([load], [Support("xyz", on="left")], mesh, element="HEX20R", steps=1)
+    assert len(fe2x.run(case, metal("3d")).summary["notes"]) == notes
+
+
+def test_coordinates_keep_their_tolerance_beside_a_collapsed_edge(tmp_path):
+    (tmp_path / "a.inp").write_text("*NODE\n1\n2,1\n3,1,1\n4\n*ELEMENT,TYPE=CPS4\n1,1,2,3,4\n")
+    selector = Selector(read_mesh(tmp_path / "a.inp"))
+    assert len(selector.select(Support("x", on={"x": (0.9999, 0.9999)}), "support").nodes) == 2

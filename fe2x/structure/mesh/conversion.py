@@ -38,16 +38,17 @@ def completed(points: Array, block: Block) -> tuple[Array, Block]:
 
 
 def without_collapsed(block: Block) -> list[Block]:
-    """Make triangles of four-node quadrilaterals that list a node twice in a row."""
-    if block.shape != "quadrilateral" or not block.is_linear:
+    """Make triangles of quadrilaterals that list a corner twice in a row."""
+    if block.shape != "quadrilateral":
         return [block]
-    distinct = block.cells != np.roll(block.cells, -1, axis=1)
+    distinct = block.cells[:, :4] != block.cells[:, [1, 2, 3, 0]]
     collapsed = distinct.sum(axis=1) == 3
-    corners = block.cells[collapsed][distinct[collapsed]].reshape(-1, 3)
-    kept = ~collapsed
+    order = 1 if block.is_linear else 2  # each edge's middle node goes with its first corner
+    nodes = block.cells[collapsed, : 4 * order][np.tile(distinct[collapsed], order)]
+    kept, labels, keys = ~collapsed, block.labels, block.keys
     both = (
-        replace(block, cells=block.cells[kept], labels=block.labels[kept], keys=block.keys[kept]),
-        Block("triangle", corners, block.labels[collapsed], block.keys[collapsed]),
+        replace(block, cells=block.cells[kept], labels=labels[kept], keys=keys[kept]),
+        Block("triangle", nodes.reshape(-1, 3 * order), labels[collapsed], keys[collapsed]),
     )
     return [part for part in both if len(part.cells)]
 

@@ -1,6 +1,6 @@
 """A mesh as plain arrays, whatever file it came from."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -90,3 +90,8 @@ class MeshData:
         names = sorted(self.groups, key=str.casefold)
         rest = f" and {len(names) - most} more" if len(names) > most else ""
         return f"Its groups: {', '.join(names[:most])}{rest}."
+
+
+def coordinates(point: Iterable[float]) -> str:
+    """Word a point for a message."""
+    return f"({', '.join(f'{value + 0.0:.6g}' for value in point)})"

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from fe2x.errors import InputError
 from fe2x.materials.protocol import Array
+from fe2x.structure.mesh.data import coordinates
 from fe2x.structure.mesh.draft import Block, joined
 from fe2x.structure.mesh.shapes import SHAPES, Indices, row_numbers
 
@@ -32,7 +33,10 @@ def oriented(source: str, points: Array, blocks: list[Block]) -> list[Block]:
 
 def _is_negative(source: str, points: Array, block: Block) -> NDArray[np.bool_]:
     low, high = _jacobian_range(points, block)
+    # DOLFINx takes such an element without a word, and then writes beyond its arrays.
+    repeating = (np.diff(np.sort(block.cells, axis=1), axis=1) == 0).any(axis=1)
     faults = {
+        "is degenerate: it lists a node twice, as a wedge or a pyramid does": repeating,
         "is inverted: its edges cross or fold inwards": (low < -_FLAT) & (high > _FLAT),
         "is degenerate: it has collapsed": (low <= _FLAT) & (high >= -_FLAT),
     }
@@ -73,8 +77,7 @@ def _check_folds(
     sides = joined([np.full(len(rows), rows.shape[1]) for rows in by_block])
     owners = np.repeat(np.arange(len(sides)), sides)
     keys = 2 * row_numbers(facets)[0] + _sense(facets)
-    proper = (facets != np.roll(facets, 1, axis=1)).all(axis=1)
-    clashing = proper & (np.bincount(keys)[keys] > 1)
+    clashing = np.bincount(keys)[keys] > 1
     if not clashing.any():
         return
     suspects = owners[clashing]
@@ -98,5 +101,4 @@ def _sense(facets: Indices) -> NDArray[np.bool_]:
 
 
 def _describe(points: Array, nodes: Indices, label: int) -> str:
-    centre = ", ".join(f"{x:.6g}" for x in points[nodes].mean(axis=0))
-    return f"element {label}, near ({centre}),"
+    return f"element {label}, near {coordinates(points[nodes].mean(axis=0))},"
