@@ -54,6 +54,10 @@ def _span(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else (given, given)
 
 
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else (given,)
+
+
 _WINDOW = _numbers(
     "x", "y", "z", "radius", each=Annotated[tuple[Number, Number], BeforeValidator(_span)]
 )
@@ -192,6 +196,7 @@ class Case:
     steps: Annotated[Count, Field(le=MAX_STEPS)] = 20
     solver: Annotated[Literal["direct", "iterative"], Keyword] | None = None
     curve: Annotated[Curve, _checked(Curve)] | None = None
+    mesh_tags: Annotated[tuple[Path, ...], BeforeValidator(_listed)] = ()
     source: Path | None = field(default=None, kw_only=True)
 
     @property

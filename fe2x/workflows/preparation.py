@@ -59,6 +59,7 @@ def read_case(source: str | PathLike[str]) -> Case:
     return replace(
         case,
         mesh=resolve(str(case.mesh), path),
+        mesh_tags=tuple(resolve(str(file), path) for file in case.mesh_tags),
         material=found(case.material),
         regions={name: found(written) for name, written in case.regions.items()},
     )
@@ -66,7 +67,9 @@ def read_case(source: str | PathLike[str]) -> Case:
 
 def prepare(case: Case, fixed: bool, comm: Comm) -> Prepared:
     """Read the mesh and the materials of a checked case, and lay it out. Collective."""
-    mesh = on_root(comm, lambda: read_mesh(case.mesh, parameters=case.mesh_parameters))
+    mesh = on_root(
+        comm, lambda: read_mesh(case.mesh, parameters=case.mesh_parameters, tags=case.mesh_tags)
+    )
     with together(comm):
         main, regions = _materials(case, mesh)
         model = build_model(case, mesh, main, regions)
@@ -150,6 +153,7 @@ def _facts(case: Case) -> dict[str, Any]:
     return {
         **_plain(table),
         "mesh": str(case.mesh.resolve()),
+        "mesh_tags": [str(file.resolve()) for file in case.mesh_tags],
         "material": _written(case.material),
         "regions": {name: _written(source) for name, source in case.regions.items()},
     }

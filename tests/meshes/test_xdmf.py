@@ -1,8 +1,10 @@
 import meshio
+import numpy as np
 import pytest
 from mesh_support import check_block, save_block, sizes
 from support import launch
 
+import fe2x
 from fe2x.errors import InputError
 from fe2x.structure.mesh.reading import read_mesh
 
@@ -25,6 +27,12 @@ for name, dimension in ("q9", 2), ("tet10", 3), ("hex27", 3):
         file.write_mesh(data.mesh)
         file.write_meshtags(data.cell_tags, data.mesh.geometry)
         file.write_meshtags(data.facet_tags, data.mesh.geometry)
+    with io.XDMFFile(MPI.COMM_SELF, f"{name}-body.xdmf", "w") as file:
+        file.write_mesh(data.mesh)
+        file.write_meshtags(data.cell_tags, data.mesh.geometry)
+    with io.XDMFFile(MPI.COMM_SELF, f"{name}-facets.xdmf", "w") as file:
+        file.write_mesh(data.mesh)
+        file.write_meshtags(data.facet_tags, data.mesh.geometry)
 """
 
 
@@ -38,6 +46,8 @@ def test_dolfinx_files_are_read_with_their_tags(tmp_path):
         mesh = read_mesh(tmp_path / f"{name}.xdmf")
         assert mesh.element == name.upper()
         check_block(mesh, left="5")
+        body, facets = (tmp_path / f"{name}-{part}.xdmf" for part in ("body", "facets"))
+        check_block(read_mesh(body, tags=[facets]), left="5")
 
 
 @pytest.mark.parametrize(
@@ -54,6 +64,32 @@ def test_meshio_files_are_read_with_their_tags(tmp_path, storage, parameters):
     found = read_mesh(tmp_path / "a.xdmf")
     check_block(found, left="5")
     assert len(found.groups["9"].nodes) == 2
+
+
+@pytest.mark.parametrize("kept", [[0, 1, 2, 3], [2, 1, 3, 0]])
+def test_a_case_takes_tags_from_a_file_of_their_own(tmp_path, kept):
+    points = np.array([[0.0, 0, 0], [2, 0, 0], [2, 1, 0], [0, 1, 0]])
+    meshio.Mesh(points[:, :2], [("quad", [[0, 1, 2, 3]])]).write(tmp_path / "mesh.xdmf")
+    lines = [("line", np.argsort(kept)[[[3, 0], [1, 2]]])]
+    facets = meshio.Mesh(points[kept], lines, cell_data={"name_to_read": [[4, 7]]})
+    facets.write(tmp_path / "facets.xdmf")
+    case = tmp_path / "case.toml"
+    text = (
+        'mesh = "mesh.xdmf"\nsteps = 1\nloads = [{ on = 7, displacement = { x = 0.2 } }]\n'
+        'supports = [{ on = 4, fix = "xy" }]\n'
+    )
+    material = fe2x.Elastic(young=30.0, poisson=0.0)
+    case.write_text(text)
+    with pytest.raises(InputError, match="set mesh_tags"):
+        fe2x.run(case, material)
+    case.write_text(text + 'mesh_tags = "facets.xdmf"')
+    result = fe2x.run(case, material)
+    assert result.history["load.force"] == pytest.approx([3.0])
+    assert result.case.mesh_tags == (tmp_path / "facets.xdmf",)
+    facets.points *= 1.1
+    facets.write(tmp_path / "facets.xdmf")
+    with pytest.raises(InputError, match=r"facets\.xdmf: its elements do not lie on"):
+        fe2x.run(case, material)
 
 
 def test_damaged_files_are_named(tmp_path):

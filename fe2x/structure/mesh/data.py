@@ -11,6 +11,8 @@ from fe2x.errors import InputError, suggest
 
 type Shape = Literal["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 
+XDMF_SUFFIXES = (".xdmf", ".xmf")
+
 
 @dataclass(frozen=True)
 class Group:
@@ -73,9 +75,10 @@ class MeshData:
                 f"{given} could be {' or '.join(alike)} in {self.source}. Match its letter case."
             )
         if not alike and name not in self.groups:
+            elsewhere = ' For tags in a file of their own, set mesh_tags = "FILE.xdmf".'
             raise InputError(
                 f"{given} is not a group of {self.source}.{suggest(name, self.groups)}\n"
-                f"{self._list_groups()}"
+                f"{self._list_groups()}{elsewhere * self.source.lower().endswith(XDMF_SUFFIXES)}"
             )
         group = self.groups[name if name in self.groups else alike[0]]
         if not len(group.nodes):

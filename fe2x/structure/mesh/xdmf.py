@@ -3,16 +3,20 @@
 meshio's own reader takes a single grid, and DOLFINx puts each set of tags in a further one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from fe2x.errors import InputError
 from fe2x.files.text import check_file, read_text, resolve
+from fe2x.materials.protocol import Array
 from fe2x.runtime.libraries import import_apart
 from fe2x.structure.mesh.draft import MAX_MESH_BYTES, Draft, unsupported
 from fe2x.structure.mesh.shapes import FROM_VTK, Indices
@@ -20,6 +24,8 @@ from fe2x.structure.mesh.tags import Tagged, draft_from_tags
 
 # An attribute with more values than this numbers the elements; it does not group them.
 MAX_TAGS = 1000
+# Nodes of two grids are one if they agree to single precision, as a share of the mesh's size.
+_SAME_PLACE = 1e-6
 
 # XDMF's code: its name, dimension, corners and nodes.
 _KINDS = {
@@ -43,43 +49,92 @@ _ORDERS = {f"{shape}_{count}": order for (shape, count), order in FROM_VTK.items
 _NOT_TAGS = ("gmsh:geometrical", "gmsh:dim_tags")
 
 
-def read_xdmf(path: Path) -> Draft:
-    """Read the first mesh of a file, and the tags of every grid on its points."""
+def read_xdmf(path: Path, tag_files: Sequence[Path] = ()) -> Draft:
+    """Read the first mesh of a file, with the tags of its further grids and of further files."""
+    with _grids(path) as grids:
+        points = next((one for grid in grids if (one := _points(path, grid)) is not None), None)
+        if points is None:
+            raise InputError(f"{path}: holds no mesh: it has no Grid with a Geometry.")
+        contents = _Contents(points)
+        for grid in grids:
+            if contents.has(_points(path, grid)):
+                contents.add(path, grid, np.arange(len(points)))
+    for file in tag_files:
+        with _grids(file) as grids:
+            for grid in grids:
+                contents.add(file, grid, contents.nodes_at(_points(file, grid)))
+    draft = draft_from_tags(path, contents.points, contents.blocks)
+    for name, nodes in contents.node_sets.items():
+        draft.part(name).nodes.append(nodes)
+    return draft
+
+
+@dataclass
+class _Contents:
+    """What the grids on one set of points hold. `bare` is explained in `_tagged`."""
+
+    points: Array
+    blocks: list[Tagged] = field(default_factory=list)
+    node_sets: dict[str, Indices] = field(default_factory=dict)
+    bare: dict[int, str] = field(default_factory=dict)
+
+    def has(self, points: Array | None) -> bool:
+        """Whether a grid's points are the mesh's. Either may have dropped its z."""
+        return points is None or np.array_equal(*self._aligned(points), equal_nan=True)
+
+    def nodes_at(self, points: Array | None) -> Indices:
+        """The mesh's node at each of a grid's points, or −1."""
+        if points is None or self.has(points):
+            return np.arange(len(self.points))
+        own, other = self._aligned(points)
+        distances, nodes = KDTree(own).query(other)
+        return np.where(distances <= _SAME_PLACE * np.ptp(own, axis=0).max(), nodes, -1)
+
+    def add(self, path: Path, grid: Element, nodes: Indices) -> None:
+        """Take the elements and tags of a grid whose points are these nodes of the mesh."""
+        tags = dict(_tags(path, grid, "cell"))
+        for block in _tagged(path, grid.findall("Topology")[0], tags, self.bare):
+            if ((block.nodes < 0) | (block.nodes >= len(nodes))).any():
+                raise InputError(f"{path}: an element refers to a node that the file lacks.")
+            if (nodes[block.nodes] < 0).any():
+                raise InputError(
+                    f"{path}: its elements do not lie on the mesh's nodes. Write the mesh and its "
+                    "tags from one source."
+                )
+            self.blocks.append(replace(block, nodes=nodes[block.nodes]))
+        for name, values in _tags(path, grid, "node"):
+            self.node_sets |= {
+                f"{name}:{v}": nodes[np.flatnonzero(values == v)] for v in np.unique(values)
+            }
+
+    def _aligned(self, points: Array) -> tuple[Array, Array]:
+        count = min(points.shape[1], self.points.shape[1])
+        return self.points[:, :count], points[:, :count]
+
+
+@contextmanager
+def _grids(path: Path) -> Iterator[list[Element]]:
+    """The grids that list elements. An array that fails within the block is blamed on the file."""
     try:
         root = fromstring(read_text(path, MAX_MESH_BYTES).lstrip())
+        yield root.findall(".//Grid[Topology]")
     except ParseError as error:
         raise InputError(f"{path}: is not valid XML: {error}.") from None
-    try:
-        return _read_grids(path, root)
     except InputError:
         raise
     except (ValueError, TypeError, IndexError, KeyError) as error:
         raise InputError(f"{path}: its arrays do not fit their description ({error}).") from None
 
 
-def _read_grids(path: Path, root: Element) -> Draft:
-    geometry = root.find(".//Grid/Geometry")
-    if geometry is None:
-        raise InputError(f"{path}: holds no mesh: it has no Grid with a Geometry.")
+def _points(path: Path, grid: Element) -> Array | None:
+    """(nodes, 2 or 3), or None for a grid that refers to the mesh's."""
+    geometry = grid.find("Geometry")
+    if geometry is None or geometry.get("Reference"):
+        return None
     layout = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
     if layout not in ("XY", "XYZ"):
         raise InputError(f"{path}: its GeometryType is {layout}; fe2x reads XY and XYZ.")
-    points = _array(path, geometry).astype(float).reshape(-1, len(layout))
-    blocks: list[Tagged] = []
-    node_sets: dict[str, Indices] = {}
-    bare: dict[int, str] = {}
-    for grid in root.iter("Grid"):
-        own, topology = grid.find("Geometry"), grid.find("Topology")
-        if topology is None:
-            continue
-        if own in (None, geometry) or np.array_equal(_array(path, own).ravel(), points.ravel()):
-            blocks += _tagged(path, topology, dict(_tags(path, grid, "cell")), bare)
-            for name, values in _tags(path, grid, "node"):
-                node_sets |= {f"{name}:{v}": np.flatnonzero(values == v) for v in np.unique(values)}
-    draft = draft_from_tags(path, points, blocks)
-    for name, nodes in node_sets.items():
-        draft.part(name).nodes.append(nodes)
-    return draft
+    return _array(path, geometry).astype(float).reshape(-1, len(layout))
 
 
 def _tagged(
