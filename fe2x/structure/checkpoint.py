@@ -6,11 +6,10 @@ lists them, and only then are the older states deleted. So one whole checkpoint 
 
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from fe2x.files.stored import Record, read_record, write_record
 from fe2x.runtime.mpi import on_root, together
 from fe2x.structure.equations import Equations
 from fe2x.structure.journal import Journal
+from fe2x.structure.mesh.shapes import Indices
 from fe2x.structure.stepping import Position, Stepper
 
 VERSION = 1
@@ -105,9 +105,9 @@ class Checkpoints:
         self._substeps = stepper.position.substeps
         return True
 
-    def _write_states(self, tag: str) -> list[tuple[str, int, Any]]:
+    def _write_states(self, tag: str) -> list[tuple[str, int, Indices]]:
         """Each file that this rank wrote, with its material's index and its points' keys."""
-        written: list[tuple[str, int, Any]] = []
+        written: list[tuple[str, int, Indices]] = []
         for material, batch in enumerate(self._equations.batches):
             for keys, packed in batch.parcels():
                 name = f"states-{tag}-{self._comm.rank}-{len(written)}.safetensors"
@@ -125,7 +125,7 @@ class Checkpoints:
         except InputError as error:
             raise InputError(f"{error} To start the run again, give --force.") from None
 
-    def _delete(self, unwanted: Any) -> None:
+    def _delete(self, unwanted: Callable[[str], bool]) -> None:
         for path in self._folder.glob("*.safetensors") if self._comm.rank == 0 else ():
             if unwanted(path.name):
                 with suppress(OSError):

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from fe2x.errors import ConvergenceError
+from fe2x.errors import ConvergenceError, InputError
 from fe2x.materials.base import Hints
 from fe2x.materials.protocol import Array
 from fe2x.runtime.mpi import Comm, together
-from fe2x.runtime.progress import Progress
+from fe2x.runtime.progress import Progress, note
 from fe2x.runtime.signals import Interrupted, deferring_signals
 from fe2x.structure.backend import PETSc, dolfinx
 from fe2x.structure.checkpoint import Checkpoints
@@ -41,7 +41,9 @@ class Analysis:
         self.equations = Equations(model, comm)
         self.journal = Journal()
         self._stepper = Stepper(self.equations, fixed, self._watch)
-        self._checkpoints = Checkpoints(folder, digests, self.equations) if folder else None
+        self._checkpoints = None
+        if folder and self._can_store_states():
+            self._checkpoints = Checkpoints(folder, digests, self.equations)
 
     @property
     def time(self) -> float:
@@ -88,21 +90,24 @@ class Analysis:
                 "peak_memory_bytes": peak_bytes(),
             }
         )
-        counts = (
-            "time",
-            "solve_seconds",
-            "newton_iterations",
-            "evaluations",
-            "substeps",
-            "cutbacks",
-        )
+        counts = ("newton_iterations", "evaluations", "substeps", "cutbacks", "warnings")
         return {
-            **{key: position[key] for key in (*counts, "warnings")},
+            **{key: position[key] for key in ("time", "solve_seconds", *counts)},
             "checkpoint_seconds": self._checkpoints.seconds if self._checkpoints else 0.0,
             "points_moved": sum(batch.moves for batch in batches),
             "peak_memory_bytes": sum(rank["peak_memory_bytes"] for rank in ranks),
             "ranks": ranks,
         }
+
+    def _can_store_states(self) -> bool:
+        try:
+            with together(self._comm):
+                for material in self._model.materials:
+                    material.pack(material.initial_state(1))
+        except InputError as error:
+            note(self._comm, f"note: {error} This run writes no checkpoints.")
+            return False
+        return True
 
     def _warm_up(self) -> None:
         """Let cheap materials load their compiled code before the clock starts."""

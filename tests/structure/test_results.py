@@ -155,3 +155,18 @@ def test_contours_share_one_scale_and_names_stay_text(saved, tmp_path):
     figure = curve_figure(lines, r"$\x{$", "y")
     save_figure(figure, tmp_path / "curves.png")
     assert len(figure.axes[0].get_legend().get_texts()) == 2
+
+
+def test_a_state_of_python_objects_runs_without_checkpoints(tmp_path, monkeypatch, capsys):
+    class Forgetful(fe2x.Elastic):
+        def initial_state(self, points):
+            return np.full(points, None)
+
+        def respond(self, strain, state, hints):
+            trial = super().respond(strain, super().initial_state(len(state)), hints)
+            return replace(trial, state=state)
+
+    monkeypatch.setattr(checkpoint.Checkpoints, "is_due", lambda self: True)
+    result = fe2x.run(pulled(steps=2), Forgetful(young=100.0, poisson=0.3), out=tmp_path)
+    assert result.history["load.force"] == pytest.approx([0.5, 1.0])
+    assert "writes no checkpoints" in capsys.readouterr().err
