@@ -16,12 +16,12 @@ from fe2x.materials.protocol import Material
 from fe2x.runtime.mpi import Comm, on_root, or_world, together
 from fe2x.runtime.progress import note
 from fe2x.runtime.signals import Interrupted
-from fe2x.structure.case import MAX_STEPS, Case, checked
+from fe2x.structure.case import MAX_STEPS, Case
 from fe2x.structure.memory import check_memory
 from fe2x.structure.startup import start_petsc
 from fe2x.workflows import result_folder as files
 from fe2x.workflows.loading import Source
-from fe2x.workflows.preparation import Prepared, prepare, read_case
+from fe2x.workflows.preparation import Prepared, prepare, read_case, variant_of
 from fe2x.workflows.result import RESULT_FILE, PointHistory, Result
 
 if TYPE_CHECKING:
@@ -73,34 +73,37 @@ def run(
     """
     comm, folder = or_world(comm), None if out is None else Path(out)
     with together(comm):
-        _check_options(folder, steps, resume, force)
-        case = case if isinstance(case, Case) else load_case(case)
-        material = case.material if material is None else material
-        case = checked(replace(case, material=material, steps=steps or case.steps))
+        check_options(folder, steps, resume, force)
+        case = variant_of(case, material, steps)
     if folder:
         on_root(comm, lambda: files.check_folder(folder, may_exist=resume or force))
-    prepared = prepare(case, fixed, comm)
-    for text in prepared.model.mesh.notes:
+    return analyse(prepare(case, fixed, comm), folder, resume, comm)
+
+
+def analyse(prepared: Prepared, folder: Path | None, resume: bool, comm: Comm) -> Result:
+    """The part of `run` that follows the checks of its input and of its folder."""
+    model, digests, fixed = prepared.model, prepared.inputs["digests"], prepared.inputs["fixed"]
+    for text in model.mesh.notes:
         note(comm, f"note: {text}")
     start_petsc(comm)
-    estimate = check_memory(prepared.model, comm)
     from fe2x.structure.solving import Analysis
 
-    digests = prepared.inputs["digests"]
     if folder and resume and (finished := _finished(folder, digests, comm)):
         return finished
-    analysis = Analysis(prepared.model, fixed, folder and folder / files.CHECKPOINT, digests, comm)
+    setting = _setting(prepared, check_memory(model, comm))
+    analysis = Analysis(model, fixed, folder and folder / files.CHECKPOINT, digests, comm)
     try:
         resumed = resume and analysis.restore()
         if resume:
             start = f"resuming at time {analysis.time:.6g}"
             note(comm, f"{folder}: {start if resumed else 'no checkpoint yet, so starting afresh'}")
-        return _solve(analysis, prepared, _setting(prepared, estimate), folder, resumed, comm)
+        return _solve(analysis, prepared, setting, folder, resumed, comm)
     finally:
         analysis.equations.close()
 
 
-def _check_options(folder: Path | None, steps: int | None, resume: bool, force: bool) -> None:
+def check_options(folder: Path | None, steps: int | None, resume: bool, force: bool) -> None:
+    """Refuse options of a run that cannot be met."""
     if resume and force:
         raise InputError("--resume goes on with a run and --force starts it again. Give one.")
     if resume and not folder:
@@ -147,9 +150,8 @@ def _solve(
         message = (
             f"{stop} at time {analysis.time:.6g}. To go on, give the same command with --resume."
         )
-        on_root(
-            comm, partial(files.write_summary, Path(folder or ""), summary("interrupted", message))
-        )
+        if folder:
+            on_root(comm, partial(files.write_summary, folder, summary("interrupted", message)))
         raise Interrupted(stop.number, message) from None
     except ConvergenceError as error:
         failure = f"{prepared.model.case.name}: {error}"

@@ -2,24 +2,22 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from fe2x.errors import ConvergenceError, InputError
-from fe2x.files.atomic import check_writable
 from fe2x.materials.protocol import Material
 from fe2x.runtime.mpi import Comm, on_root, or_world, together
 from fe2x.runtime.progress import note
-from fe2x.structure.case import Case, checked
+from fe2x.structure.case import Case
 from fe2x.workflows import comparison_folder as files
-from fe2x.workflows.analysis import AnalysisError, load_case, run
+from fe2x.workflows.analysis import AnalysisError, analyse, check_options
 from fe2x.workflows.loading import Source
-from fe2x.workflows.preparation import prepare
+from fe2x.workflows.preparation import prepare, variant_of
 from fe2x.workflows.result import Result
-from fe2x.workflows.result_folder import PAGE, check_folder
 from fe2x.workflows.scores import score
 
 
@@ -69,18 +67,18 @@ def compare(
     with together(comm):
         if isinstance(materials, str | PathLike | Material) or not (given := list(materials)):
             raise InputError('materials should be a list, such as ["foam", "foam-network"].')
-        case = case if isinstance(case, Case) else load_case(case)
-        variants = [checked(replace(case, material=material)) for material in given]
+        check_options(folder, steps, resume, force)
+        variants = [variant_of(case, material, steps) for material in given]
     # A fault in the last material must not wait for hours of FE² with the first.
-    names = _distinct([prepare(variant, fixed, comm).material for variant in variants])
+    waiting = [prepare(variant, fixed, comm) for variant in variants]
+    names = _distinct([prepared.material for prepared in waiting])
     if folder:
-        on_root(comm, lambda: _check_folders(folder, names, resume or force))
+        on_root(comm, lambda: files.begin_comparison(folder, names, resume, force))
     results: dict[str, Result] = {}
-    for name, variant in zip(names, variants, strict=True):
-        note(comm, f"{case.name} with {name} ({len(results) + 1} of {len(names)})")
-        options: dict[str, Any] = {"steps": steps, "fixed": fixed, "resume": resume, "force": force}
+    for name in names:
+        note(comm, f"{variants[0].name} with {name} ({len(results) + 1} of {len(names)})")
         try:
-            results[name] = run(variant, out=folder and folder / name, comm=comm, **options)
+            results[name] = analyse(waiting.pop(0), folder and folder / name, resume, comm)
         except AnalysisError as error:
             if not results:
                 raise ConvergenceError(f"the reference, {name}, diverged. {error}") from error
@@ -93,7 +91,7 @@ def compare(
 
 def _distinct(names: Sequence[str]) -> list[str]:
     """Names that differ, and that are safe as folders and in a spreadsheet."""
-    taken = {files.SUMMARY, files.TABLE, PAGE, *files.FIGURES}
+    taken = set(files.FILES)
     labels = []
     for name in names:
         label = stem = re.sub(r"[^\w.+-]+", "_", name).strip(".+-")[:80] or "material"
@@ -104,14 +102,3 @@ def _distinct(names: Sequence[str]) -> list[str]:
         taken.add(label.lower())
         labels.append(label)
     return labels
-
-
-def _check_folders(folder: Path, names: Sequence[str], may_exist: bool) -> None:
-    check_writable(folder / files.SUMMARY)
-    if (folder / files.SUMMARY).exists() and not may_exist:
-        raise InputError(
-            f"{folder}: holds a comparison already. Give --force to replace it, --resume to keep "
-            "its finished runs, or another --out."
-        )
-    for name in names:
-        check_folder(folder / name, may_exist)

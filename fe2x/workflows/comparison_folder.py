@@ -3,20 +3,22 @@
 import csv
 import io
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fe2x.files.atomic import write_text
+from fe2x.errors import InputError
+from fe2x.files.atomic import check_writable, write_text
 from fe2x.report.tables import format_table
 from fe2x.runtime.progress import duration
 from fe2x.workflows.result import Result
-from fe2x.workflows.result_folder import PAGE
+from fe2x.workflows.result_folder import PAGE, check_folder
 
 SUMMARY, TABLE = "compare.json", "compare.csv"
-FIGURES = CURVES, CONTOURS, DIFFERENCE = "curves.png", "contours.png", "difference.png"
+CURVES, CONTOURS, DIFFERENCE = "curves.png", "contours.png", "difference.png"
+FILES = (SUMMARY, TABLE, PAGE, CURVES, CONTOURS, DIFFERENCE)
 
 type Rows = Mapping[str, Mapping[str, Any]]
 
@@ -33,6 +35,8 @@ _SHOWN: dict[str, tuple[str, Callable[[Any], str]]] = {
 
 def describe(results: Mapping[str, Result], rows: Rows) -> str:
     """The table, followed by the runs that diverged and the warnings."""
+    from fe2x.workflows.result_views import warnings_of
+
     name, reference = next(iter(results.items()))
     lines = [f"{reference.summary['case']}, against {name}:", format_table(_worded(rows))]
     for name, result in results.items():
@@ -41,9 +45,22 @@ def describe(results: Mapping[str, Result], rows: Rows) -> str:
                 f"{name} diverged after time {rows[name]['time_reached']:.4g}; "
                 "its errors are those of the steps before."
             )
-        warnings = result.summary["warnings"].items()
-        lines += [f"warning: {name}: {text} ({times:,} times)" for text, times in warnings]
+        lines += [f"warning: {name}: {text}" for text in warnings_of(result)]
     return "\n".join(lines)
+
+
+def begin_comparison(folder: Path, names: Sequence[str], resume: bool, force: bool) -> None:
+    """Refuse to touch a result unasked. `force` clears the table, whose runs are about to go."""
+    check_writable(folder / SUMMARY)
+    if not (resume or force) and any((folder / name).exists() for name in (SUMMARY, PAGE)):
+        raise InputError(
+            f"{folder}: holds a result already. Give --force to replace it, --resume to keep "
+            "its finished runs, or another --out."
+        )
+    for name in names:
+        check_folder(folder / name, may_exist=resume or force)
+    for name in FILES if force else ():
+        (folder / name).unlink(missing_ok=True)
 
 
 def write_comparison(results: Mapping[str, Result], rows: Rows, folder: Path) -> None:
@@ -73,7 +90,7 @@ def _write_figures(results: Mapping[str, Result], rows: Rows, folder: Path) -> N
     from fe2x.report.comparison import runs_figure
     from fe2x.report.contours import contour_figure
     from fe2x.report.style import save_figure
-    from fe2x.workflows.result_views import contour_of, curve_of
+    from fe2x.workflows.result_views import contour_of, curve_of, telling_field
 
     first, reference = next(iter(results.items()))
     diverged = {name: row["status"] == "diverged" for name, row in rows.items()}
@@ -82,8 +99,7 @@ def _write_figures(results: Mapping[str, Result], rows: Rows, folder: Path) -> N
     curves = runs_figure(lines, list(diverged.values()), axes["x"], axes["y"], title)
     save_figure(curves, folder / CURVES)
 
-    yielded = any(run.points.peeq.any() for run in results.values())
-    field, label = ("peeq", "equivalent plastic strain") if yielded else ("displacement",) * 2
+    field, label = telling_field(results.values())
     contours, differences = [], []
     for name, run in results.items():
         if (last := len(run.history["time"]) - 1) < 0:

@@ -15,7 +15,7 @@ from fe2x.files.toml import read_toml
 from fe2x.materials.base import BaseMaterial
 from fe2x.materials.linear import ElasticPart
 from fe2x.runtime.mpi import Comm, on_root, together
-from fe2x.structure.case import Case, case_from_table
+from fe2x.structure.case import Case, case_from_table, checked
 from fe2x.structure.mesh.data import MeshData
 from fe2x.structure.mesh.reading import read_mesh
 from fe2x.structure.model import Model, build_model
@@ -63,6 +63,15 @@ def read_case(source: str | PathLike[str]) -> Case:
         material=found(case.material),
         regions={name: found(written) for name, written in case.regions.items()},
     )
+
+
+def variant_of(
+    case: Case | str | PathLike[str], material: object = None, steps: int | None = None
+) -> Case:
+    """The checked case, with this material and these steps in place of its own, if given."""
+    case = case if isinstance(case, Case) else read_case(case)
+    material = case.material if material is None else material
+    return checked(replace(case, material=material, steps=steps or case.steps))
 
 
 def prepare(case: Case, fixed: bool, comm: Comm) -> Prepared:

@@ -85,7 +85,8 @@ class Result:
         """Write the result folder, over any result that is there. Call it on all ranks."""
         from fe2x.workflows.result_folder import write_result
 
-        on_root(or_world(self._comm), lambda: write_result(self, Path(folder)))
+        comm = or_world(self._comm)
+        on_root(comm, lambda: write_result(self, Path(folder), comm))
 
     @classmethod
     def load(cls, folder: str | PathLike[str], *, comm: Comm | None = None) -> Self:

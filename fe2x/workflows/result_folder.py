@@ -13,6 +13,8 @@ from fe2x.files.atomic import check_writable, write_text
 from fe2x.files.columns import write_columns
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.protocol import Array
+from fe2x.runtime.mpi import Comm
+from fe2x.runtime.progress import Progress
 from fe2x.structure.fields import in_space, write_pvd, write_vtu
 from fe2x.workflows.result import RESULT_FILE, Result, store_result
 
@@ -63,7 +65,7 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     write_text(folder / _SUMMARY, json.dumps(summary, indent=2) + "\n")
 
 
-def write_result(result: Result, folder: Path) -> None:
+def write_result(result: Result, folder: Path, comm: Comm) -> None:
     """Write every file of a result. The summary comes last, so its status holds for them all."""
     from fe2x.workflows.pages.runs import write_run_page
 
@@ -71,7 +73,8 @@ def write_result(result: Result, folder: Path) -> None:
     _remove(folder, _FINAL[1:])
     write_columns(folder / _HISTORY, result.history)
     if len(result.history["time"]):
-        _write_fields(result, folder)
+        with Progress(comm, f"writing {folder}", len(result.history["time"])) as progress:
+            _write_fields(result, folder, progress)
         _write_figures(result, folder)
     write_run_page(result, folder / PAGE)
     write_summary(folder, result.summary)
@@ -95,20 +98,19 @@ def _write_figures(result: Result, folder: Path) -> None:
     from fe2x.report.contours import contour_figure
     from fe2x.report.curves import curve_figure
     from fe2x.report.style import save_figure
-    from fe2x.workflows.result_views import contour_of, curve_of, title_of
+    from fe2x.workflows.result_views import contour_of, curve_of, telling_field, title_of
 
     names, title = result.summary["curve"], title_of(result)
     save_figure(
         curve_figure([curve_of(result)], names["x"], names["y"], title), folder / "curve.png"
     )
-    yielded = result.points.peeq[result.output_substeps[-1]].any()
-    field, label = ("peeq", "equivalent plastic strain") if yielded else ("displacement",) * 2
+    field, label = telling_field([result])
     save_figure(
         contour_figure([contour_of(result, title, field=field)], label), folder / "contour.png"
     )
 
 
-def _write_fields(result: Result, folder: Path) -> None:
+def _write_fields(result: Result, folder: Path, progress: Progress) -> None:
     from fe2x.workflows.result_views import smoother_of
 
     mesh, points, smoother = result.mesh, result.points, smoother_of(result)
@@ -133,4 +135,5 @@ def _write_fields(result: Result, folder: Path) -> None:
         name = f"fields/step-{output + 1:04d}.vtu"
         write_vtu(folder / name, mesh, at_nodes, means | labels)
         files[name] = float(result.history["time"][output])
+        progress.update(output + 1)
     write_pvd(folder / "fields.pvd", files)

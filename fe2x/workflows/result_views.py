@@ -1,7 +1,11 @@
 """A result as the curve, the contour and the text that people read."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
+from fe2x.materials.protocol import Array
 from fe2x.report.contours import Contour
 from fe2x.report.curves import Line
 from fe2x.report.tables import format_table
@@ -43,17 +47,33 @@ def contour_of(result: Result, title: str = "", output: int = -1, field: str = "
     return Contour(title, points, displacement, values, skin.triangles, skin.edges)
 
 
+def telling_field(results: Iterable[Result]) -> tuple[str, str]:
+    """The field for the contours of these runs, and its label: "peeq" if any has yielded."""
+    if any(result.points.peeq[result.output_substeps[-1:]].any() for result in results):
+        return "peeq", "equivalent plastic strain"
+    return "displacement", "displacement"
+
+
+def history_rows(result: Result, most: int) -> dict[str, Array]:
+    """The history, thinned evenly to at most so many rows. The last one stays."""
+    stride = max(1, math.ceil(len(result.history["time"]) / most))
+    return {name: column[::-stride][::-1] for name, column in result.history.items()}
+
+
+def warnings_of(result: Result) -> list[str]:
+    """The materials' warnings with their counts."""
+    return [f"{text} ({times:,} times)" for text, times in result.summary["warnings"].items()]
+
+
 def describe(result: Result) -> str:
     """The history as a table, with the run's cost and its warnings."""
-    summary, count = result.summary, len(result.history["time"])
-    rows = np.arange(count)[:: -max(1, -(-count // _MAX_ROWS))][::-1]
-    ranks = len(summary["ranks"])
+    summary, ranks = result.summary, len(result.summary["ranks"])
     lines = [
-        format_table({name: values[rows] for name, values in result.history.items()}),
+        format_table(history_rows(result, _MAX_ROWS)),
         "",
         f"{title_of(result)}: {summary['status']}, {summary['substeps']} substeps, "
         f"{summary['newton_iterations']} Newton iterations, {duration(summary['solve_seconds'])} "
         f"on {ranks} rank{'s' * (ranks > 1)}",
-        *(f"warning: {text} ({times:,} times)" for text, times in summary["warnings"].items()),
+        *(f"warning: {text}" for text in warnings_of(result)),
     ]
     return "\n".join(lines)

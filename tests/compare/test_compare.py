@@ -55,8 +55,11 @@ def test_a_material_that_diverges_is_marked_unless_it_is_the_reference(tmp_path)
     assert early["force_error"] is None
     assert never["peeq_error"] == pytest.approx(1)
     assert "brittle diverged after time" in str(comparison)
+    with pytest.raises(fe2x.InputError, match="holds a result already"):
+        fe2x.compare("cooks", materials, out=tmp_path / "aluminium")
     with pytest.raises(fe2x.ConvergenceError, match="the reference, brittle, diverged"):
-        fe2x.compare("cooks", materials[1:], steps=5, fixed=True)
+        fe2x.compare("cooks", materials[1:], steps=5, fixed=True, out=tmp_path, force=True)
+    assert not (tmp_path / "compare.json").exists()  # it spoke of runs that are replaced
 
 
 def test_a_fault_in_the_last_material_is_found_before_any_run(tmp_path):

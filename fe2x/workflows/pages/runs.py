@@ -16,7 +16,7 @@ from fe2x.structure.fields import Skin
 from fe2x.workflows.pages.inputs import inputs_section
 from fe2x.workflows.pages.materials import materials_section, spaced
 from fe2x.workflows.result import Result
-from fe2x.workflows.result_views import curve_of, smoother_of, title_of
+from fe2x.workflows.result_views import curve_of, history_rows, smoother_of, title_of, warnings_of
 
 _FIELDS = ("equivalent plastic strain", "von Mises stress")
 _MAX_ROWS = 500
@@ -32,11 +32,10 @@ def write_run_page(result: Result, path: Path) -> None:
         headlines["peak plastic strain"] = f"{result.points.peeq.max():.3g}"
     headlines["Newton iterations"] = f"{summary['newton_iterations']:,}"
     headlines["to solve"] = duration(summary["solve_seconds"])
-    rows = np.arange(count)[:: -max(1, -(-count // _MAX_ROWS))][::-1]
     table = Section(
         "History as a table",
-        "history.csv holds every row." * (len(rows) < count),
-        {name: column[rows].tolist() for name, column in history.items()},
+        "history.csv holds every row." * (count > _MAX_ROWS),
+        {name: column.tolist() for name, column in history_rows(result, _MAX_ROWS).items()},
         folded=True,
     )
     runs = {summary["material"]: result}
@@ -61,8 +60,7 @@ def write_runs_page(
     for label, result in runs.items():
         whose = f"{label}: " * (len(runs) > 1)
         faults += [whose + text for text in [result.summary["message"]] if text]
-        counts = result.summary["warnings"].items()
-        warnings += [f"{whose}{text} ({times:,} times)" for text, times in counts]
+        warnings += [whose + text for text in warnings_of(result)]
     materials = [
         (one["name"], record)
         for result in results
