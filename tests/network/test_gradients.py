@@ -1,9 +1,12 @@
-"""The compiled adjoint against torch's own differentiation of the same equations."""
+"""The compiled adjoint and Hessians against torch's own work on the same equations."""
 
+import numpy as np
 import pytest
 import torch
+from network_support import random_network
 from support import relative_error
 
+import fe2x
 from fe2x.runtime.team import Team
 from fe2x.surrogates.network import rolling
 from fe2x.surrogates.network.learnable import Learnable
@@ -50,3 +53,16 @@ def test_implicit_derivative_matches_differences():
         losses.append(loss_and_gradient(learnable, roll_in_torch, x, torch.float64)[0])
     slope = sum((gradient * move).sum() for gradient, move in zip(gradients, moves, strict=True))
     assert slope.item() == pytest.approx((losses[0] - losses[1]) / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("hypothesis", list(fe2x.Hypothesis))
+def test_compiled_hessians_are_those_of_torch(hypothesis):
+    network, n = random_network(3, hypothesis), hypothesis.size
+    solver, random = network._solver, np.random.default_rng(0)
+    x = torch.tensor(0.01 * random.normal(size=(21, n)) @ network.model.factor)
+    start = solver.start(x, x.new_zeros(21, n, solver.units), x.new_zeros(21, solver.units))
+    flow = solver.flow(start, x.new_zeros(21, solver.modes))
+    single, double = (solver.factor(start, flow, real) for real in (torch.float32, torch.float64))
+    assert relative_error(single.numpy(), double.numpy()) < 1e-5 < flow.amounts.max()
+    moves = [solver.newton_step(factor, flow.residual).numpy() for factor in (single, double)]
+    assert relative_error(*moves) < 1e-4

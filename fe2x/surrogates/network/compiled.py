@@ -5,47 +5,28 @@ axis. `laws` is (5 + n, K): r₀, r₁, g₀, g₁, h and the centres. Row n·k 
 plastic strains belongs to component i of unit k.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
-from numba import njit, uint64
-from numpy.typing import NDArray
+from numba import uint64
 
 from fe2x.runtime.lanes import above, any_above, as_lanes, root, spread
+from fe2x.surrogates.network.hessians import Units, factorise, new_units
 from fe2x.surrogates.network.lane_algebra import (
     Lanes,
-    add_outer,
+    Single,
     dot,
-    factorise_complement,
     inner,
     multiply,
+    outer,
     solve,
     zeros,
 )
 
-type Single = NDArray[np.float32]
-
 _NEWTON_STEPS = 8
-_outer = njit(cache=True, nogil=True, error_model="numpy")
-
-
-class _Units(NamedTuple):
-    """The units after a return. ∂p/∂z = across · I + (along − across) · N Nᵀ."""
-
-    normals: Any
-    across: Any
-    along: Any
-    saturated: Any  # 1 where the second line of hardening holds
-
-
-@inner
-def _new_units(units: int, n: int) -> _Units:
-    return _Units(zeros((units * n,)), zeros((units,)), zeros((units,)), zeros((units,)))
 
 
 @inner
 def _return(
-    basis: Single, laws: Single, xq: Lanes, p: Lanes, a: Lanes, step: int, units: _Units
+    basis: Single, laws: Single, xq: Lanes, p: Lanes, a: Lanes, step: int, units: Units
 ) -> None:
     """Write the state after `step` from the one before, for the strains and modes xq."""
     n, normals = uint64(len(laws) - 5), units.normals
@@ -71,24 +52,6 @@ def _return(
 
 
 @inner
-def _factorise(modes: Single, grams: Single, units: _Units, work: tuple, out: Lanes) -> None:
-    """Factorise the Hessian I − Σ Qqᵀ (∂p/∂z) Qq. `modes` is Qqᵀ."""
-    weights, vectors = work
-    n = uint64(len(units.normals) // len(weights))
-    for k in range(uint64(len(weights))):
-        weights[k] = units.along[k] - units.across[k]
-        for j in range(0, len(modes), 2):
-            first = second = spread((0,))
-            for row in range(n * k, n * k + n):
-                first += modes[j, row] * units.normals[row]
-                second += modes[j + 1, row] * units.normals[row]
-            vectors[j, k], vectors[j + 1, k] = first, second
-    multiply(grams, units.across, out)
-    add_outer(weights, vectors, out)
-    factorise_complement(out, len(modes))
-
-
-@inner
 def _residual(modes: Single, p: Lanes, q: Lanes, out: Lanes) -> None:
     multiply(modes, p, out)
     for j in range(len(q)):
@@ -109,7 +72,7 @@ def _predict(xq: Lanes, step: int, n: int) -> None:
         now[j] = last[j] + share * (last[j] - before[j])
 
 
-@_outer
+@outer
 def roll_forward(
     basis: Single,
     grams: Single,
@@ -134,7 +97,7 @@ def _forward(basis: Single, grams: Single, laws: Single, paths: tuple, enough: f
     xq, p, a, factors = paths
     n, count = len(laws) - 5, laws.shape[1]
     modes = np.ascontiguousarray(basis[:, n:].T)
-    units, work = _new_units(count, n), (zeros((count,)), zeros((len(modes), count)))
+    units, work = new_units(count, n), (zeros((count,)), zeros((len(modes), count)))
     residual, move = zeros((len(modes),)), zeros((len(modes),))
     for step in range(len(factors)):
         _predict(xq, step, n)
@@ -142,7 +105,7 @@ def _forward(basis: Single, grams: Single, laws: Single, paths: tuple, enough: f
         _return(basis, laws, xq[step + 1], p, a, step, units)
         _residual(modes, p[step + 1], q, residual)
         for _ in range(_NEWTON_STEPS):
-            _factorise(modes, grams, units, work, factors[step])
+            factorise(modes, grams, units, work, factors[step])
             for j in range(len(q)):
                 move[j] = residual[j]
             solve(factors[step], move)
@@ -161,7 +124,7 @@ def _forward(basis: Single, grams: Single, laws: Single, paths: tuple, enough: f
                 break
 
 
-@_outer
+@outer
 def roll_back(
     basis: Single,
     laws: Single,
@@ -184,7 +147,7 @@ def roll_back(
 
 
 @inner
-def _pull_back(units: _Units, by_p: Lanes, by_a: Lanes, by_trial: Lanes, by_excess: Lanes) -> None:
+def _pull_back(units: Units, by_p: Lanes, by_a: Lanes, by_trial: Lanes, by_excess: Lanes) -> None:
     """Through the return map: the derivatives by ξ, and by the excess of |ξ| over the radius."""
     n = uint64(len(by_p) // len(by_a))
     for k in range(uint64(len(by_a))):
@@ -210,7 +173,7 @@ def _backward(
     (xq, p, a, factors), (by_stress, by_peeq) = paths, loads
     n, count, columns = len(laws) - 5, laws.shape[1], basis.shape[1]
     strains, modes = np.ascontiguousarray(basis[:, :n]), np.ascontiguousarray(basis[:, n:])
-    modes_turned, units = np.ascontiguousarray(modes.T), _new_units(count, n)
+    modes_turned, units = np.ascontiguousarray(modes.T), new_units(count, n)
     by_p, by_trial, added = zeros((n * count,)), zeros((n * count,)), zeros((n * count,))
     by_a, by_excess, duals = zeros((count,)), zeros((count,)), zeros((columns,))
     for step in range(len(factors) - 1, -1, -1):

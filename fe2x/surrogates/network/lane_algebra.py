@@ -4,24 +4,33 @@ from typing import Any
 
 import numpy as np
 from numba import njit, uint64
+from numpy.typing import NDArray
 
 from fe2x.runtime.lanes import WIDTH, above, as_lanes, root, spread
 
 #: An array of lanes, or of plain single-precision numbers that all lanes share.
 type Lanes = Any
+type Single = NDArray[np.float32]
 
+outer = njit(cache=True, nogil=True, error_model="numpy")
 inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 @inner
-def zeros(shape: tuple[int, ...]) -> Lanes:
-    """A new array of lanes that starts on a cache line."""
+def numbers(shape: tuple[int, ...]) -> Single:
+    """Zeros of (*shape, WIDTH) that start on a cache line."""
     size = WIDTH
     for count in shape:
         size *= count
     room = np.zeros(size + WIDTH, np.float32)
     start = (-np.int64(room.ctypes.data) // 4) % WIDTH
-    return as_lanes(room[start : start + size].reshape((*shape, WIDTH)))
+    return room[start : start + size].reshape((*shape, WIDTH))
+
+
+@inner
+def zeros(shape: tuple[int, ...]) -> Lanes:
+    """A new array of lanes."""
+    return as_lanes(numbers(shape))
 
 
 @inner

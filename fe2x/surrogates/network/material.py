@@ -11,6 +11,7 @@ from fe2x.files.stored import Record
 from fe2x.materials.base import Hints, Trial
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.protocol import Array, State
+from fe2x.surrogates.network.hessians import Hessians
 from fe2x.surrogates.network.model import Model
 from fe2x.surrogates.network.solver import Solver, Weights, rows_of, square
 from fe2x.surrogates.surrogate import Provenance, Surrogate
@@ -20,7 +21,7 @@ BEYOND_RANGE = "the network's strain is beyond its training range"
 # for no exact tangent cannot use the last digits either.
 _TOLERANCE, _SOLVER_TOLERANCE = 1e-12, 1e-9
 # Points go in batches whose arrays stay in the processor's cache.
-_BATCH = 256
+_BATCH = 512
 
 
 class Network(Surrogate):
@@ -38,8 +39,15 @@ class Network(Surrogate):
         super().__init__(hypothesis, provenance)
         self.model = model
         laws = np.vstack([model.radii, model.isotropic, model.kinematic, model.centres.T])
-        self._solver = Solver(Weights(torch.tensor(model.basis), torch.tensor(laws)))
+        self._hessians = Hessians(model.basis)
+        weights = Weights(torch.tensor(model.basis), torch.tensor(laws))
+        self._solver = Solver(weights, self._hessians)
         self._factor = model.factor
+        # |Qx x|² over the square of the nearest that the unit's surface comes to the origin.
+        strains = model.basis[:, :, : hypothesis.size]
+        nearest = model.radii.min(axis=0) - np.linalg.norm(model.centres, axis=1)
+        forms = np.einsum("kia,kib,k->abk", strains, strains, nearest**-2)
+        self._first_yield = torch.tensor(forms).flatten(0, 1)
         n, units, modes = hypothesis.size, model.units, model.modes
         self._widths = [n * units, units, n, n, modes, modes * n]
 
@@ -47,6 +55,7 @@ class Network(Surrogate):
         return self.model.stiffness.copy()
 
     def initial_state(self, points: int) -> State:
+        self._hessians.load()
         return np.zeros((points, sum(self._widths)))
 
     def respond(self, strain: Array, state: State, hints: Hints) -> Trial:
@@ -55,22 +64,25 @@ class Network(Surrogate):
             torch.from_numpy(strain @ self._factor),
             torch.from_numpy(np.array(state, dtype=float)),
         )
-        p, a, last, change, shift, _ = new.split(self._widths, dim=1)
+        p, a, last, change, shift, slopes = new.split(self._widths, dim=1)
         guess = new if hints.guess is None else torch.from_numpy(hints.guess)
         shift[:] = self._first_shift(x - last, *guess.split(self._widths, dim=1)[3:])
         change[:], last[:] = x - last, x
         stiffness = torch.eye(n, dtype=x.dtype).repeat(len(x), 1, 1)
-        for batch in zip(new.split(_BATCH), stiffness.split(_BATCH), strict=True):
-            self._step(*batch, hints.tangent == "exact")
+        stirred = self._may_flow(x, a)
+        shift[~stirred] = slopes[~stirred] = 0
+        for points in stirred.nonzero()[:, 0].split(_BATCH):
+            self._step(new, stiffness, points, hints.tangent == "exact")
         if (failed := shift[:, 0].isnan()).any():
             raise PointError(int(failed.nonzero()[0]), "the network did not converge")
         szz = None
         if self.hypothesis is Hypothesis.PLANE_STRAIN:
             szz = strain @ model.szz_strain + p.numpy() @ model.szz_plastic.T.ravel()
         beyond = np.linalg.norm(strain, axis=1) > self.provenance.training_range["strain"]
+        tangent = stiffness.flatten(1).numpy() @ np.kron(self._factor, self._factor).T
         return Trial(
             (x - p @ self._solver.strain_rows).numpy() @ self._factor.T,
-            self._factor @ stiffness.numpy() @ self._factor.T,
+            tangent.reshape(-1, n, n),
             a.numpy() @ model.peeq_weights,
             new.numpy(),
             szz=szz,
@@ -80,26 +92,36 @@ class Network(Surrogate):
     def _first_shift(self, change: Tensor, before: Tensor, shift: Tensor, slopes: Tensor) -> Tensor:
         """Extrapolate an earlier answer for the change `before`, unless this one goes elsewhere."""
         gap = change - before
-        moved = shift + (slopes.unflatten(1, (self.model.modes, -1)) * gap[:, None]).sum(2)
+        moved = shift.clone()
+        for column, size in enumerate(gap.T):
+            moved.addcmul_(slopes[:, column :: len(gap.T)], size[:, None])
         return moved * (gap.norm(dim=1) < change.norm(dim=1))[:, None]
 
-    def _step(self, state: Tensor, stiffness: Tensor, exact: bool) -> None:
-        """Advance a batch in place, and write ∂(x − Qxᵀ p)/∂x where it is not the identity."""
+    def _may_flow(self, x: Tensor, a: Tensor) -> Tensor:
+        """False for the points that have never yielded, and surely do not now."""
+        reached = (x[:, :, None] * x[:, None]).flatten(1) @ self._first_yield
+        return (a.amax(1) > 0) | ~(reached.amax(1) < 1)
+
+    def _step(self, state: Tensor, stiffness: Tensor, points: Tensor, exact: bool) -> None:
+        """Advance some points in place, and write ∂(x − Qxᵀ p)/∂x where it is not the identity."""
         solver, m = self._solver, self.model.modes
         p, a, x, _, shift, slopes = state.split(self._widths, dim=1)
-        start = solver.start(x, p.unflatten(1, (solver.size, -1)), a)
+        x, old_p, old_a = (part.index_select(0, points) for part in (x, p, a))
+        start = solver.start(x, old_p.unflatten(1, (solver.size, -1)), old_a)
         # Round-off must not make a unit that rests on its surface flow again.
         radius = torch.minimum(*start.radii.unbind(1))
         flows = (square(start.trial) / (radius * radius)).amax(1) > 1 + 1e-7
-        shift[~flows] = slopes[~flows] = 0
-        if not len(at := flows.nonzero()[:, 0]):
+        shift[points[~flows]] = slopes[points[~flows]] = 0
+        if not len(at := points[flows]):
             return
-        start = rows_of(start, at)
-        limits = (_TOLERANCE if exact else _SOLVER_TOLERANCE) * (x.norm(dim=1) + a.norm(dim=1))[at]
+        start = rows_of(start, flows.nonzero()[:, 0])
+        sizes = (x.norm(dim=1) + old_a.norm(dim=1))[flows]
+        limits = (_TOLERANCE if exact else _SOLVER_TOLERANCE) * sizes
         flow, factor = solver.equilibrate(start, shift[at], limits)
         factor = solver.factor(start, flow, torch.float64) if exact else factor
-        p.index_add_(0, at, flow.plastic.flatten(1))
-        a.index_add_(0, at, flow.amounts)
+        # NumPy scatters rows several times faster.
+        p.numpy()[at.numpy()] += flow.plastic.flatten(1).numpy()
+        a.numpy()[at.numpy()] += flow.amounts.numpy()
         coupling = torch.linalg.solve_triangular(
             factor[:, :m, :m].mT, factor[:, m:, :m].mT, upper=True
         )

@@ -13,7 +13,9 @@ from torch import Tensor
 
 from fe2x.runtime.lanes import WIDTH
 from fe2x.runtime.team import Team
-from fe2x.surrogates.network.compiled import Single, roll_back, roll_forward
+from fe2x.surrogates.network.compiled import roll_back, roll_forward
+from fe2x.surrogates.network.hessians import packed_grams
+from fe2x.surrogates.network.lane_algebra import Single
 from fe2x.surrogates.network.solver import Solver, Weights
 
 # Of the modes' residual, where the yield level is 1. It leaves the stress right to 10⁻⁵ and the
@@ -100,9 +102,7 @@ class _Roll(torch.autograd.Function):
     ) -> tuple[Tensor, ...]:
         arrays = [part.detach().contiguous().numpy() for part in (basis.flatten(0, 1), laws, peeq)]
         context.roller, context.arrays, context.shape = roller, tuple(arrays), basis.shape
-        modes = basis.detach()[:, :, basis.shape[1] :]
-        rows, columns = torch.tril_indices(modes.shape[2], modes.shape[2])
-        grams = (modes.mT @ modes).permute(1, 2, 0)[rows, columns].contiguous().numpy()
+        grams = packed_grams(basis.detach().numpy()[:, :, basis.shape[1] :])
         outputs = zip(*roller.each(_Group.forward, (*arrays, grams), x), strict=True)
         return tuple(torch.from_numpy(np.concatenate(parts, axis=-1)) for parts in outputs)
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from fe2x.surrogates.network.hessians import Hessians
+
 _EASY_ITERATIONS, _MOST_ITERATIONS = 12, 200
 # A Hessian is renewed when a step with it leaves more than this share of the residual.
 _CONTRACTION = 0.03
@@ -53,13 +55,15 @@ def rows_of[T: (Start, Flow)](arrays: T, points: Tensor) -> T:
 
 
 class Solver:
-    """The network's equations for given weights, which may require gradients."""
+    """The network's equations for given weights, which may require gradients. On the CPU, fixed
+    weights in double precision may bring their compiled `hessians`."""
 
-    def __init__(self, weights: Weights) -> None:
+    def __init__(self, weights: Weights, hessians: Hessians | None = None) -> None:
         self.units, self.size, columns = weights.basis.shape
         self.modes = columns - self.size
         self._basis, laws = weights.basis, weights.laws
         self._cached: dict[torch.dtype, tuple[Tensor, Tensor, Tensor]] = {}
+        self._hessians = hessians
         self._rows = weights.basis.transpose(0, 1).reshape(-1, columns)
         self.strain_rows = self._rows[:, : self.size].contiguous()
         self._mode_rows = self._rows[:, self.size :].contiguous()
@@ -89,22 +93,14 @@ class Solver:
 
         Its last n rows and columns are the factor of the tangent, the Schur complement.
         """
-        table, pairs, places = self._tables(real)
-        trial, size, amounts, radii, yielding, isotropic = (
-            part.to(real)
-            for part in (
-                flow.trial,
-                flow.size,
-                flow.amounts,
-                start.radii,
-                self._yielding,
-                self._isotropic,
-            )
-        )
         # ∂p/∂z = across · I + (along − across) ξ ξᵀ / |ξ|², on the lower line of hardening.
-        early, late = torch.addcmul(radii, isotropic, amounts[:, None]).unbind(1)
-        along = torch.lerp(yielding[0], yielding[1], (late < early).to(real)) * amounts.sign()
-        across = amounts / size
+        early, late = torch.addcmul(start.radii, self._isotropic, flow.amounts[:, None]).unbind(1)
+        along = torch.where(late < early, self._yielding[1], self._yielding[0])
+        units = flow.trial, flow.size, along.mul_(flow.amounts.sign()), flow.amounts / flow.size
+        if real == torch.float32 and self._hessians:
+            return torch.from_numpy(self._hessians.factors(*(part.numpy() for part in units)))
+        table, pairs, places = self._tables(real)
+        trial, size, along, across = (part.to(real) for part in units)
         scaled = trial * ((along - across) / size**2)[:, None]
         moduli = scaled.index_select(1, pairs[0]) * trial.index_select(1, pairs[1])
         moduli[:, : self.size] += across[:, None]
@@ -116,6 +112,8 @@ class Solver:
 
     def newton_step(self, factor: Tensor, residual: Tensor) -> Tensor:
         """The modes' correction for a residual."""
+        if factor.dtype == torch.float32 and self._hessians:
+            return torch.from_numpy(self._hessians.solve(factor.numpy(), residual.numpy()))
         lower, load = factor[:, : self.modes, : self.modes], residual[..., None].to(factor.dtype)
         return torch.cholesky_solve(load, lower)[..., 0].to(residual.dtype)
 
