@@ -57,6 +57,14 @@ def world() -> Comm:
     return comm
 
 
+def launched() -> Comm:
+    """A stand-in with the rank that the launcher gave this process. It tells work that is not
+    collective whether to speak, and starts no MPI."""
+    stand_in, ranks = _Alone(), (os.environ.get(variable, "") for variable in _LAUNCHED)
+    stand_in.rank = int(next(filter(str.isdecimal, ranks), 0))
+    return cast("Comm", stand_in)
+
+
 def _needs_mpi() -> bool:
     """A system's MPI library may lack its programs, and then starting it ends the process."""
     launched = any(variable in os.environ for variable in _LAUNCHED)

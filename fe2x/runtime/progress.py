@@ -6,7 +6,7 @@ from functools import cache
 from types import TracebackType
 from typing import Self
 
-from fe2x.runtime.mpi import Comm, world
+from fe2x.runtime.mpi import Comm, launched
 
 
 def note(comm: Comm, message: str) -> None:
@@ -18,7 +18,7 @@ def note(comm: Comm, message: str) -> None:
 @cache
 def warn_once(message: str) -> None:
     """Warn of a doubtful input, however often and on however many ranks it is read."""
-    note(world(), f"warning: {message}")
+    note(launched(), f"warning: {message}")
 
 
 def duration(seconds: float) -> str:

@@ -27,8 +27,6 @@ if TYPE_CHECKING:
 type Facts = dict[str, Any]
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
-# Above this many pixels the solve is long enough to announce.
-_LARGE = 200_000
 
 
 def homogenize(
@@ -59,9 +57,6 @@ def _facts(loaded: Loaded, out: Path | None, comm: Comm) -> Facts:
 
     assert isinstance(material, Cell)
     picture = _picture_name(loaded, out)
-    if structure.image.size > _LARGE:
-        cases = material.hypothesis.size
-        note(comm, f"solving {cases} load cases on {size_text(structure.image.shape)} pixels")
     links = connectivity(structure.solid())
     try:
         facts |= _elastic(loaded)

@@ -6,6 +6,7 @@ minimum, which on a linear problem makes this the conjugate gradient method.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,11 +28,15 @@ _LENGTH = 0.3
 
 @dataclass(frozen=True)
 class Goal:
-    """When to stop: ‖div σ‖ ≤ tolerance · max(‖σ̄‖, floor), within so many iterations."""
+    """When to stop: ‖div σ‖ ≤ tolerance · max(‖σ̄‖, floor), within so many iterations.
+
+    `watch` is told, at each iteration, the residual over the one allowed.
+    """
 
     tolerance: float
     floor: float
     iterations: int
+    watch: Callable[[float], None] | None = None
 
     def limit(self, stress: list[float]) -> float:
         """The residual that is allowed at this mean stress."""
@@ -118,6 +123,8 @@ class Minimiser:
             stress = [old + moved * (end - old) for old, end in zip(stress, tried, strict=True)]
             stresses = [*stresses[-_WINDOW:], stress]
             limit = goal.limit(stress)
+            if goal.watch:
+                goal.watch(residual / limit)
             if residual <= limit and math.dist(stresses[0], stress) <= _DRIFT * limit:
                 break
         else:

@@ -1,11 +1,14 @@
 """The cell's linear problems: its elastic stiffness, and its tangent at a plastic state."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fe2x.errors import ConvergenceError
 from fe2x.materials.protocol import Array
+from fe2x.runtime.progress import Progress
 from fe2x.rve.solver.compiled import Field
 from fe2x.rve.solver.lbfgs import Goal, Minimiser
 
@@ -28,17 +31,31 @@ class UnitStrains:
 
 
 def solve_unit_strains(
-    minimiser: Minimiser, start: Field, stress_rows: int, tolerance: float
+    minimiser: Minimiser,
+    start: Field,
+    stress_rows: int,
+    tolerance: float,
+    progress: Progress | None = None,
 ) -> UnitStrains:
-    """Solve the linear law that the minimiser's sweep holds, from the displacements `start`."""
+    """Solve the linear law that the minimiser's sweep holds, from the displacements `start`.
+
+    `progress` counts the unit strains.
+    """
     sweep, n = minimiser.sweep, len(start)
     stiffness = np.zeros((stress_rows, n))
     for column, u in enumerate(start):
         sweep.mean[:] = np.eye(n)[column]
-        if not minimiser.solve(u, Goal(tolerance, _SOFTEST, MOST_ITERATIONS)):
+        watch = progress and partial(_show, progress, column, tolerance)
+        if not minimiser.solve(u, Goal(tolerance, _SOFTEST, MOST_ITERATIONS, watch)):
             raise ConvergenceError("the cell's linear problem did not converge")
         stiffness[:, column] = sweep.means(stress_rows)
         # With the work of the residual this is the energy form, whose error is of second order.
         stiffness[: column + 1, column] += sweep.grid.dots(start[: column + 1], minimiser.force)
     stiffness[:n] = np.triu(stiffness[:n]) + np.triu(stiffness[:n], 1).T
     return UnitStrains(stiffness, start)
+
+
+def _show(progress: Progress, column: int, tolerance: float, excess: float) -> None:
+    """The residual falls from about 1 to the tolerance, by a steady factor an iteration."""
+    left = math.log(max(excess, 1.0)) / -math.log(tolerance)
+    progress.update(column + 1 - min(max(left, 0.01), 1.0))

@@ -6,6 +6,8 @@ import numpy as np
 
 from fe2x.errors import ConvergenceError
 from fe2x.materials.protocol import Array
+from fe2x.runtime.mpi import launched
+from fe2x.runtime.progress import Progress
 from fe2x.rve.solver.compiled import Field
 from fe2x.rve.solver.green_2d import PlaneGreen
 from fe2x.rve.solver.green_3d import VolumeGreen
@@ -22,6 +24,8 @@ _SINGLE_ITERATIONS = 400
 # The mean stress passes through zero on unloading, so the residual is compared with at least
 # this share of the largest stress so far, and of the solid's yield stress.
 _PEAK_FLOOR, _YIELD_FLOOR = 0.25, 1e-3
+# A smaller cell is slow only while its kernels are compiled.
+_SHOWN_PIXELS = 4096
 
 
 class Stepper:
@@ -42,8 +46,10 @@ class Stepper:
         minimiser = self._minimiser(np.float64)
         unstressed = grid.pixel_field(phases.rows, np.float64)
         minimiser.sweep.law = phases.law(unstressed, elastic=True)
-        start = np.zeros((n, grid.dofs))
-        units = solve_unit_strains(minimiser, start, phases.stress_rows, min(1e-5, tolerance / 10))
+        start, tolerance = np.zeros((n, grid.dofs)), min(1e-5, tolerance / 10)
+        with Progress(launched(), "elastic stiffness of the cell", n) as progress:
+            shown = progress if grid.volume >= _SHOWN_PIXELS else None
+            units = solve_unit_strains(minimiser, start, phases.stress_rows, tolerance, shown)
         self.elastic, self._units = units.stiffness, units.displacements.astype(real, copy=False)
         self._minimisers.clear()  # double precision may never be needed again
 
