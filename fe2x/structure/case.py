@@ -29,11 +29,14 @@ def _table(kind: Any) -> type[Table]:
 def _checked(kind: Any) -> PlainValidator:
     """Make a dataclass of a table, or check one that Python code made."""
     table = _table(kind)
-    return PlainValidator(
-        lambda given: kind(
-            **dict(table.model_validate(vars(given) if is_dataclass(given) else given))
-        )
-    )
+
+    def check(given: Any) -> Any:
+        keys = vars(given) if is_dataclass(given) else given
+        if isinstance(keys, Mapping) and (stray := [k for k in keys if k in _CASE.model_fields]):
+            raise ValueError(f'"{stray[0]}" is a key of the whole case. Put it above every [table]')
+        return kind(**dict(table.model_validate(keys)))
+
+    return PlainValidator(check)
 
 
 def _numbers(*keys: str, each: Any = Number) -> PlainValidator:
@@ -52,10 +55,6 @@ def _numbers(*keys: str, each: Any = Number) -> PlainValidator:
 
 def _span(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else (given, given)
-
-
-def _listed(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else (given,)
 
 
 _WINDOW = _numbers(
@@ -119,6 +118,9 @@ Name = Annotated[str, AfterValidator(_name)]
 Point = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]
 Place = Annotated[str | Mapping[str, tuple[float, float]], PlainValidator(_group_or_window)]
 MaterialSource = Annotated[Any, AfterValidator(_material)]
+_ONE_OR_MORE = BeforeValidator(
+    lambda given: (given,) if isinstance(given, Mapping | str | Path) else given
+)
 
 
 @dataclass(frozen=True)
@@ -184,9 +186,9 @@ class Case:
     """
 
     mesh: Path
-    loads: tuple[Annotated[Load, _checked(Load)], ...]
-    supports: tuple[Annotated[Support, _checked(Support)], ...] = ()
-    probes: tuple[Annotated[Probe, _checked(Probe)], ...] = ()
+    loads: Annotated[tuple[Annotated[Load, _checked(Load)], ...], _ONE_OR_MORE]
+    supports: Annotated[tuple[Annotated[Support, _checked(Support)], ...], _ONE_OR_MORE] = ()
+    probes: Annotated[tuple[Annotated[Probe, _checked(Probe)], ...], _ONE_OR_MORE] = ()
     material: MaterialSource = None
     regions: Mapping[str, MaterialSource] = field(default_factory=dict)
     mesh_parameters: Mapping[str, Number] = field(default_factory=dict)
@@ -196,7 +198,7 @@ class Case:
     steps: Annotated[Count, Field(le=MAX_STEPS)] = 20
     solver: Annotated[Literal["direct", "iterative"], Keyword] | None = None
     curve: Annotated[Curve, _checked(Curve)] | None = None
-    mesh_tags: Annotated[tuple[Path, ...], BeforeValidator(_listed)] = ()
+    mesh_tags: Annotated[tuple[Path, ...], _ONE_OR_MORE] = ()
     source: Path | None = field(default=None, kw_only=True)
 
     @property

@@ -29,6 +29,9 @@ VERSIONS = {
     "dolfinx": dolfinx.__version__,
     "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
 }
+_LARGE_STRAIN = (
+    "a strain is over 100 %, far beyond small-strain theory. Check the units of the loads"
+)
 
 
 class Analysis:
@@ -139,6 +142,9 @@ class Analysis:
         if self._comm.rank == 0:
             journal.times.append(self.time)
             journal.points.append(values)
+            strain = values[:, : self._model.materials[0].hypothesis.size]
+            if count := int((np.abs(strain) > 1).any(axis=1).sum()):
+                self._stepper.warn({_LARGE_STRAIN: count})
         if schedule.outputs[schedule.step_of(self.time) - 1] != self.time:
             return
         forces = equations.load_forces(balance, schedule.factors(self.time))

@@ -1,7 +1,7 @@
 """Load stepping: predict a substep, solve it, and cut back or grow the next."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -43,7 +43,7 @@ class Position:
 
 
 class Stepper:
-    """Takes a structure through its schedule. Every method is collective.
+    """Takes a structure through its schedule. `advance` is collective.
 
     Attributes:
         displacement: the accepted one.
@@ -82,6 +82,11 @@ class Stepper:
             self._equations.reject()
             position.size, position.easy = max(factor * length, float(smallest)), 0
             position.cutbacks += 1
+
+    def warn(self, counts: Mapping[str, int]) -> None:
+        """Add to the warnings. Those of rank 0 are reported and stored, so it may call alone."""
+        for text, count in counts.items():
+            self.position.warnings[text] = self.position.warnings.get(text, 0) + count
 
     def _attempt(self, time: float) -> Balance:
         equations, position, newton = self._equations, self.position, self._newton
@@ -125,20 +130,20 @@ class Stepper:
         )
         if position.easy >= policy.EASY_STEPS:
             position.size, position.easy = min(policy.GROWTH * position.size, self._schedule.end), 0
-        warnings = dict(balance.verdict.warnings)
+        self.warn(balance.verdict.warnings)
         if balance.verdict.step_factor < 1:
-            warnings[_IGNORED] = 1
-        for text, count in warnings.items():
-            position.warnings[text] = position.warnings.get(text, 0) + count
+            self.warn({_IGNORED: 1})
 
     def _failure(self, time: float, cause: ConvergenceError) -> str:
         schedule = self._schedule
         if self._fixed:
             advice = "Steps are fixed: take more of them, or let the solver cut them back."
         else:
-            advice = (
-                f"Substeps down to {time - self.position.time:.2g} were tried. The load may be "
-                "more than the structure can carry; prescribe a displacement to follow it further."
+            advice = f"Substeps down to {time - self.position.time:.2g} were tried."
+        if not all(load.displacement for load in self._equations.model.case.loads):
+            advice += (
+                " The load may be more than the structure can carry; prescribe a displacement to "
+                "follow it further."
             )
         return (
             f"no convergence in step {schedule.step_of(time)} of {len(schedule.outputs)}, after "

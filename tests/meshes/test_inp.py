@@ -79,6 +79,7 @@ def test_generated_and_nested_sets(read):
         "*Elset, elset=again\nRight\n*Nset, nset=of_right, elset=AGAIN\n"
     )
     assert places(mesh, "bottom") == [(0, 0), (1, 0), (2, 0)]
+    assert places(mesh, "bottom,\xa0and more") == [(0, 0), (1, 0), (2, 0), (2, 1)]
     assert places(mesh, "ends") == [(0, 0), (2, 1)]
     counts = {name: len(group.facets) for name, group in mesh.groups.items()}
     assert (counts["Bottom"], counts["ends"], counts["Bottom, and more"]) == (2, 0, 3)

@@ -46,6 +46,7 @@ def write(tmp_path):
     ("old", "new", "message"),
     [
         ("steps = 2", "step = 2", 'unknown key "step". Did you mean "steps"'),
+        ('name = "tip"', 'name = "tip"\nthickness = 2', '"thickness" is a key of the whole case'),
         ("steps = 2", "steps = 0", "steps = 0"),
         ("steps = 2", "steps = 1000000000", "steps = 1000000000 should be less"),
         ("steps = 2", "thickness = nan", "thickness = nan"),
@@ -87,6 +88,16 @@ def test_a_case_saved_on_windows_gives_the_same_forces(write):
     )
     other = fe2x.run(write(text.replace("\n", "\r\n"), "utf-16")).history["load.force"]
     np.testing.assert_array_equal(other, plain)
+
+
+def test_a_single_support_may_be_a_plain_table(write):
+    plain = fe2x.load_case(write(CASE))
+    assert fe2x.load_case(write(CASE.replace("[[supports]]", "[supports]"))) == plain
+
+
+def test_a_load_in_the_wrong_unit_gets_a_warning(write):
+    assert not fe2x.run(write(CASE)).summary["warnings"]
+    assert "Check the units" in str(fe2x.run(write(CASE.replace("0.01", "10.0"))))
 
 
 def test_the_six_built_in_cases_call_their_main_load_load():

@@ -67,8 +67,8 @@ class MeshData:
 
     def group(self, name: str, place: str) -> Group:
         """The group `name`, in any letter case. `place` is like `plate.toml: supports[1].on`."""
-        folded = name.strip().casefold()
-        alike = [known for known in self.groups if known.casefold() == folded]
+        words = name.casefold().split()
+        alike = [known for known in self.groups if known.casefold().split() == words]
         given = f'{place} = "{name}"'
         if name not in self.groups and len(alike) > 1:
             raise InputError(
