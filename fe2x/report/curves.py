@@ -30,6 +30,7 @@ def draw_curves(axes: Axes, lines: Sequence[Line], x_label: str, y_label: str) -
             curve.set(marker=_MARKERS[index % len(_MARKERS)], markersize=4, markerfacecolor="white")
         drawn.append(curve)
     axes.set(xlabel=x_label, ylabel=y_label)
+    axes.locator_params(axis="x", nbins=6)  # more would overlap at displacements in metres
     axes.grid(True)
     if len(lines) > 1:
         axes.legend(drawn, [line.label for line in lines])

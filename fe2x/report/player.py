@@ -137,7 +137,6 @@ def _curves(
     with styled(5.2, 4.2) as figure:
         axes = figure.subplots()
         draw_curves(axes, lines, x_label, y_label)
-        axes.locator_params(axis="x", nbins=6)
         figure.savefig(file, format="svg")
     picture = Picture.of(file.getvalue(), f"{y_label} over {x_label}", "svg+xml")
     return picture, (axes.transData - figure.transFigure).transform
