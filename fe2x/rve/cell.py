@@ -70,6 +70,7 @@ class Cell(BaseMaterial):
         return self._stepper.elastic[: self.hypothesis.size] * self._stepper.phases.modulus
 
     def initial_state(self, points: int) -> State:
+        self._stepper.load_kernels()
         virgin = self._stepper.virgin
         return np.full(points, Point(virgin.strain, virgin), dtype=object)
 

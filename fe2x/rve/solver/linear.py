@@ -45,7 +45,7 @@ def solve_unit_strains(
     stiffness = np.zeros((stress_rows, n))
     for column, u in enumerate(start):
         sweep.mean[:] = np.eye(n)[column]
-        watch = progress and partial(_show, progress, column, tolerance)
+        watch = partial(_show, progress, column, tolerance) if progress else None
         if not minimiser.solve(u, Goal(tolerance, _SOFTEST, MOST_ITERATIONS, watch)):
             raise ConvergenceError("the cell's linear problem did not converge")
         stiffness[:, column] = sweep.means(stress_rows)

@@ -62,6 +62,14 @@ class Stepper:
         """A running count of the FFT pairs of plastic steps and tangents."""
         return sum(minimiser.iterations for minimiser in self._minimisers.values())
 
+    def load_kernels(self) -> None:
+        """Take one iteration, so that no timed step has to load or compile them."""
+        if self.phases.can_yield and self._real not in self._minimisers:
+            increment = np.eye(self._size)[0]
+            minimiser, u = self._loaded(self.virgin, increment, self._real), self.virgin.flow.copy()
+            minimiser.solve(u, Goal(0.0, 0.0, 1))
+            self.grid.dots(self._units, self._elastic_displacement(increment))
+
     def step(self, old: Point, strain: Array, tolerance: float, guess: Point | None) -> Point:
         """Solve a step. `guess` is an earlier answer from the same `old`, to start from."""
         anchor = self.settle(old)
