@@ -43,7 +43,7 @@ def foam_directions(quick: bool, out: str) -> list[Line]:
 
 def foam512_directions(quick: bool, out: str) -> list[Line]:
     cell = specimens.foam_or_small(512, quick)
-    return _directions(cell, ("uniaxial", "shear", "equibiaxial"), 2, 40, Path(out))
+    return _directions(cell, specimens.DIRECTIONS, 2, 40, Path(out))
 
 
 def porous_directions(quick: bool, out: str) -> list[Line]:

@@ -16,8 +16,7 @@ from numba.extending import is_jitted
 from processes import call
 from records import Line
 
-# The stencils read their neighbours through index tables, so no target is set for them.
-_MODULES = {"pixel_laws": 0, "recursion": 0, "vectors": 0, "stencils": None}
+_MODULES = ("pixel_laws", "recursion", "vectors", "stencils")
 _OFF = {"NUMBA_LOOP_VECTORIZE": "0", "NUMBA_SLP_VECTORIZE": "0"}
 # x86 arithmetic on packed singles or doubles, and the register that it writes.
 _PACKED = re.compile(
@@ -36,14 +35,15 @@ def vector_units(quick: bool, out: str) -> list[Line]:
             for name, more in (("packed", {}), ("scalar", _OFF))
         )
     lines = []
-    for module, target in _MODULES.items():
+    for module in _MODULES:
         names = [name for name in packed if name.startswith(f"{module}.")]
         if not names:
             raise RuntimeError(f"no kernel of {module} was seen at work")
         plain = [name for name in names if not packed[name]["instructions"]]
         work = f"{module} without packed arithmetic"
-        lines.append(Line(work, len(plain), f"of {len(names)}", target, note=", ".join(plain)))
-        lines += [_gain(name, packed[name], scalar[name]) for name in names]
+        lines.append(Line(work, len(plain), f"of {len(names)}", 0, note=", ".join(plain)))
+        if module != "stencils":  # they are written in vectors, and have no scalar build
+            lines += [_gain(name, packed[name], scalar[name]) for name in names]
     return lines
 
 
