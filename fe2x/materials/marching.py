@@ -50,11 +50,13 @@ def march(
     *,
     keep_states: bool = False,
     advanced: Callable[[int], None] = lambda steps: None,
+    accepted: Callable[[Indices, State], None] = lambda rows, state: None,
 ) -> Steps:
     """Follow paths side by side as one batch. A path that fails does not stop the others.
 
     `target` (steps, n) holds the paths one after another, with the given `lengths`; its entries
-    are stresses where `by_stress` is set. `advanced` is told how many steps were just taken.
+    are stresses where `by_stress` is set. `advanced` is told how many steps were just tried, and
+    `accepted` the rows of those that have an answer, with their states.
     """
     steps = Steps.blank(*target.shape)
     ends = np.cumsum(lengths)
@@ -87,6 +89,7 @@ def march(
             for place, path in enumerate(paths):
                 steps.states[path] = state[[place]]
         rows = firsts[paths] + step
+        accepted(rows, state)
         peak[paths] = np.maximum(peak[paths], np.linalg.norm(steps.stress[rows], axis=1))
         going = rows + 1 < ends[paths]
         paths, state = paths[going], state[going]

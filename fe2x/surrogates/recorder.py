@@ -1,5 +1,10 @@
-"""One material point, stepped along a path that is chosen as it goes."""
+"""One material point, stepped along a path that is chosen as it goes.
 
+A step that fails is taken again in substeps, since only the answer matters here. Paths that are
+known beforehand and must be taken as given go through `materials.marching`, as a batch.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +30,14 @@ class LoadPath:
     stress: Array
     peeq: Array
     szz: Array | None = None
+
+
+def cut_paths(columns: Sequence[Array], lengths: Sequence[int]) -> list[LoadPath]:
+    """Paths of these lengths from their fields, in which they lie end to end."""
+    return [
+        LoadPath(*(column[end - length : end] for column in columns))
+        for end, length in zip(np.cumsum(lengths), lengths, strict=True)
+    ]
 
 
 class Recorder:

@@ -1,29 +1,35 @@
 """A trained network along whole paths: its errors, and the fit of its szz."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fe2x.materials.base import BaseMaterial, Hints, Trial, evaluate
-from fe2x.materials.protocol import Array
+from fe2x.errors import ConvergenceError
+from fe2x.materials.control import Indices
+from fe2x.materials.marching import march
+from fe2x.materials.protocol import Array, State
 from fe2x.surrogates.network.material import Network
 from fe2x.surrogates.network.model import Model
-from fe2x.surrogates.recorder import LoadPath
+from fe2x.surrogates.recorder import LoadPath, cut_paths
 
 # Steps of the real material that did not flow count this much more in the fit of szz, so that
 # they set its elastic part.
 _ELASTIC_WEIGHT = 100.0
 
 
-def predict(material: BaseMaterial, strains: Sequence[Array]) -> list[LoadPath]:
-    """A cheap material's answers to strain paths of any lengths, taken as one batch."""
-    rows = [(trial.stress, trial.peeq, trial.szz) for trial in _march(material, strains)]
-    columns = [None if rows[0][k] is None else np.array([r[k] for r in rows]) for k in range(3)]
-    return [
-        LoadPath(strain, *(None if c is None else c[: len(strain), i] for c in columns))  # type: ignore[arg-type]
-        for i, strain in enumerate(strains)
-    ]
+def predict(
+    network: Network,
+    strains: Sequence[Array],
+    accepted: Callable[[Indices, State], None] = lambda rows, state: None,
+) -> list[LoadPath]:
+    """The answers to strain paths of any lengths, as one batch. `accepted` is as in `march`."""
+    target, lengths = np.vstack(strains), [len(path) for path in strains]
+    steps = march(network, target, np.zeros(target.shape, bool), lengths, accepted=accepted)
+    if steps.failures:
+        raise ConvergenceError(f"{network.name}: {min(steps.failures.values())}.")
+    columns = [target, steps.stress, steps.peeq, steps.szz]
+    return cut_paths(columns if np.isfinite(steps.szz).all() else columns[:3], lengths)
 
 
 def path_errors(found: Sequence[LoadPath], expected: Sequence[LoadPath]) -> Array:
@@ -49,23 +55,17 @@ def with_szz(network: Network, paths: Sequence[LoadPath]) -> Model:
     """The model with szz fitted by least squares. As in the cell itself, szz is linear in the
     strain and the plastic strains."""
     model, (units, n) = network.model, network.model.centres.shape
-    states = np.array([t.state[:, : n * units] for t in _march(network, [p.strain for p in paths])])
-    rows, targets = [], []
-    for index, path in enumerate(paths):
-        weights = np.where(path.peeq > 0, 1.0, _ELASTIC_WEIGHT) / np.linalg.norm(path.stress)
-        inputs = np.hstack([path.strain @ model.factor, states[: len(path.peeq), index]])
-        rows.append(weights[:, None] * inputs)
-        targets.append(weights * np.asarray(path.szz))
-    solution = np.linalg.lstsq(np.vstack(rows), np.concatenate(targets), rcond=1e-4)[0]
+    strain = np.vstack([path.strain for path in paths])
+    inputs = np.hstack([strain @ model.factor, np.empty((len(strain), n * units))])
+
+    def keep_plastic_strains(rows: Indices, state: State) -> None:
+        inputs[rows, n:] = state[:, : n * units]
+
+    predict(network, [path.strain for path in paths], keep_plastic_strains)
+    weights = np.concatenate(
+        [np.where(p.peeq > 0, 1.0, _ELASTIC_WEIGHT) / np.linalg.norm(p.stress) for p in paths]
+    )
+    szz = np.concatenate([np.asarray(path.szz) for path in paths])
+    solution = np.linalg.lstsq(weights[:, None] * inputs, weights * szz, rcond=1e-4)[0]
     plastic = solution[n:].reshape(n, units).T
     return replace(model, szz_strain=model.factor @ solution[:n], szz_plastic=plastic)
-
-
-def _march(material: BaseMaterial, strains: Sequence[Array]) -> Iterator[Trial]:
-    """A path that has ended rests at its last strain."""
-    state = material.initial_state(len(strains))
-    for step in range(max(map(len, strains))):
-        strain = np.array([path[min(step, len(path) - 1)] for path in strains])
-        trial = evaluate(material, strain, state, Hints(tangent="none"))
-        state = trial.state
-        yield trial
