@@ -4,17 +4,34 @@ from typing import Annotated
 
 import typer
 
+from fe2x.surrogates.defaults import REACH, SPACING, STEPS
+from fe2x.surrogates.quality import DEFAULT_QUALITY, QUALITIES
+
 Spacing = Annotated[
     float | None,
-    typer.Option(help="Paired plan: degrees between paths.  [default: 1 in 2D, 5 in 3D]"),
+    typer.Option(
+        help="Paired plan: degrees between paths.  "
+        f"[default: {SPACING[2]:g} in 2D, {SPACING[3]:g} in 3D]"
+    ),
 ]
 Steps = Annotated[
-    int | None, typer.Option(help="Steps in a path.  [default: 48; paired plan: 100]")
+    int | None,
+    typer.Option(
+        help=f"Steps in a path.  [default: {STEPS['paths']}; paired plan: {STEPS['paired']}]"
+    ),
 ]
-Paths = Annotated[int | None, typer.Option(help="Paths plan: the number of paths.")]
+Paths = Annotated[
+    int | None,
+    typer.Option(
+        help="Paths plan: the number of paths.  "
+        f"[default: {QUALITIES[DEFAULT_QUALITY].paths} at {DEFAULT_QUALITY} quality]"
+    ),
+]
 MaxStrain = Annotated[
     float | None,
-    typer.Option(help="Paths plan: the largest norm of the strain.  [default: 25 yield strains]"),
+    typer.Option(
+        help=f"Paths plan: the largest norm of the strain.  [default: {REACH} yield strains]"
+    ),
 ]
 SmallSteps = Annotated[
     bool | None,

@@ -1,4 +1,4 @@
-"""The options that `fe2x train` and `fe2x refine` share."""
+"""The options that `fe2x sample`, `fe2x train` and `fe2x refine` share."""
 
 from typing import Annotated
 

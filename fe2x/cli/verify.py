@@ -5,10 +5,12 @@ from typing import Annotated
 
 import typer
 
+from fe2x.surrogates.defaults import VERIFIED_POINTS
+
 
 def command(
     folder: Annotated[Path, typer.Argument(help="The result folder of a run with a surrogate.")],
-    points: Annotated[int, typer.Option(help="The most Gauss points to replay.")] = 96,
+    points: Annotated[int, typer.Option(help="The most Gauss points to replay.")] = VERIFIED_POINTS,
     json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Estimate the error of a surrogate's run against FE², without running FE²."""

@@ -15,6 +15,7 @@ from fe2x.files.schema import Count, Number, Table
 from fe2x.materials.base import BaseMaterial
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.protocol import Array
+from fe2x.surrogates.defaults import SPACING, STEPS
 from fe2x.surrogates.recorder import LoadPath, Recorder
 from fe2x.surrogates.scale import Scale
 
@@ -23,14 +24,13 @@ _BASELINE = 1 / 17
 # A ray along which the material does not flow, such as a dense metal's hydrostatic axis, ends at
 # this multiple of the yield stress. It would otherwise swamp the range of the other paths.
 _CEILING = 12.0
-_DEFAULT_SPACING = {2: 1.0, 3: 5.0}
 
 
 class PairedOptions(Table):
     """What the user chooses: degrees between rays, steps on each, and whether half are small."""
 
     spacing: Annotated[Number, Field(ge=0.1, le=45)] | None = None
-    steps: Annotated[Count, Field(ge=4, le=10_000)] = 100
+    steps: Annotated[Count, Field(ge=4, le=10_000)] = STEPS["paired"]
     small_steps: bool = True
 
 
@@ -54,6 +54,9 @@ class PairedPlan:
     def settings(self) -> dict[str, Any]:
         names = ("spacing", "steps", "small_steps", "baseline")
         return {name: getattr(self, name) for name in names}
+
+    def cost(self, index: int) -> float:
+        return 1.0
 
     def run(self, material: BaseMaterial, index: int) -> LoadPath:
         ray = np.zeros(material.hypothesis.size)
@@ -83,7 +86,7 @@ def check_hypothesis(name: str, hypothesis: Hypothesis) -> None:
 
 def paired_plan(hypothesis: Hypothesis, scale: Scale, options: PairedOptions) -> PairedPlan:
     """The plan for a material of this scale, in plane stress or 3D."""
-    spacing = options.spacing or _DEFAULT_SPACING[hypothesis.dimension]
+    spacing = options.spacing or SPACING[hypothesis.dimension]
     rays = (_plane_rays if hypothesis.dimension == 2 else _spatial_rays)(spacing, scale.asymmetric)
     # The largest stress is always put along x. Compression along y would make a cell's slight
     # anisotropy look like a difference from tension.

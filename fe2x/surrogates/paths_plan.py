@@ -11,6 +11,7 @@ from scipy.stats import norm, qmc
 from fe2x.files.schema import Count, Positive, Table
 from fe2x.materials.base import BaseMaterial
 from fe2x.materials.protocol import Array
+from fe2x.surrogates.defaults import REACH, STEPS
 from fe2x.surrogates.quality import DEFAULT_QUALITY, QUALITIES
 from fe2x.surrogates.recorder import LoadPath, Recorder, follow
 from fe2x.surrogates.scale import Scale
@@ -26,8 +27,8 @@ KINDS = [
     "steered",
     "curved",
 ]
-# The default reach, in yield strains. It covers the hot spots of the built-in cases.
-_REACH = 25
+# What a path of each kind costs a porous cell, against a proportional one.
+_COSTS = {"proportional": 1.0, "curved": 1.1, "cyclic": 1.2, "steered": 1.3, "turning": 1.5}
 # The shortest paths, as a share of the reach. They resolve the knee.
 _SHORTEST = 0.07
 
@@ -36,7 +37,7 @@ class PathsOptions(Table):
     """What the user chooses: the number of paths, the steps of each, and the largest strain."""
 
     paths: Annotated[Count, Field(ge=16, le=1_000_000)] = QUALITIES[DEFAULT_QUALITY].paths
-    steps: Annotated[Count, Field(ge=8, le=10_000)] = 48
+    steps: Annotated[Count, Field(ge=8, le=10_000)] = STEPS["paths"]
     max_strain: Annotated[Positive, Field(le=1)] | None = None
 
 
@@ -57,6 +58,9 @@ class PathsPlan:
     def settings(self) -> dict[str, Any]:
         return asdict(self)
 
+    def cost(self, index: int) -> float:
+        return _COSTS[_kind(index)]
+
     def run(self, material: BaseMaterial, index: int) -> LoadPath:
         size = material.hypothesis.size
         if (strains := self.strains(index, size)) is not None:
@@ -67,7 +71,7 @@ class PathsPlan:
 
     def strains(self, index: int, size: int) -> Array | None:
         """A path's strains, (steps, size), or None if the material's answers steer it."""
-        if (kind := KINDS[index % len(KINDS)]) == "steered":
+        if (kind := _kind(index)) == "steered":
             return None
         random, heading, reach, shares = self._draw(index, size)
         return reach * _along(_CORNERS[kind](random, heading), shares)
@@ -81,8 +85,12 @@ class PathsPlan:
 def paths_plan(scale: Scale, options: PathsOptions) -> PathsPlan:
     """The plan for a material of this scale."""
     # Two digits, so that round-off and the choice of units cannot change the plan.
-    default = min(1.0, float(f"{_REACH * scale.yield_strain:.2g}"))
+    default = min(1.0, float(f"{REACH * scale.yield_strain:.2g}"))
     return PathsPlan(options.paths, options.steps, options.max_strain or default)
+
+
+def _kind(index: int) -> str:
+    return KINDS[index % len(KINDS)]
 
 
 def _start(index: int, size: int) -> tuple[Array, float]:

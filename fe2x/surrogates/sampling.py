@@ -21,6 +21,10 @@ from fe2x.surrogates.scale import Scale, measure_scale
 _SAVE_EVERY_SECONDS = 5.0
 
 
+class OtherWorkError(InputError):
+    """The file to resume holds something else than this sampling. Nothing has been changed."""
+
+
 class Plan(Protocol):
     """A numbered set of load paths. Path i must not depend on the rank or on the other paths."""
 
@@ -35,6 +39,9 @@ class Plan(Protocol):
     @property
     def count(self) -> int:
         """The number of paths."""
+
+    def cost(self, index: int) -> float:
+        """Roughly what a path costs against the others, by which they are dealt to ranks."""
 
     def run(self, material: BaseMaterial, index: int) -> LoadPath:
         """Take the material along one path; see `recorder.follow` and `recorder.Recorder`."""
@@ -138,7 +145,7 @@ def _run_missing(material: BaseMaterial, plan: Plan, collection: _Collection, co
     interruption = Rescue(save, message)
     with interruption.armed(), progress:
         try:
-            spread(comm, [1.0] * len(missing), work, receive, fork=material.costly)
+            spread(comm, [plan.cost(i) for i in missing], work, receive, fork=material.costly)
         finally:
             on_root(comm, save)
 
@@ -174,9 +181,12 @@ def _earlier_work(
         return None
     if not resume:
         raise InputError(f"{out}: exists. Go on with it by --resume, or replace it by --force.")
-    earlier = load_dataset(out, allow_incomplete=True)
+    try:
+        earlier = load_dataset(out, allow_incomplete=True)
+    except InputError as error:
+        raise OtherWorkError(f"{error} Give another --out, or replace it by --force.") from None
     if earlier.source.digest() != material.record().digest():
-        raise InputError(
+        raise OtherWorkError(
             f"{out}: was sampled from a material ({earlier.name}) that differs from "
             f"{material.name} as it is now. Give another --out, or start again with --force."
         )
@@ -188,7 +198,7 @@ def _check_same_plan(earlier: Dataset, plan: Plan, out: Path | None) -> None:
     now = {"plan": plan.name, **_as_stored(plan.settings), "paths": plan.count}
     for key in then | now:
         if then.get(key) != now.get(key):
-            raise InputError(
+            raise OtherWorkError(
                 f"{out}: was sampled with {key} = {then.get(key)}, not {now.get(key)}. "
                 "Resume with the same options, or start again with --force."
             )

@@ -1,0 +1,13 @@
+"""What sampling and verification do unless they are told otherwise.
+
+The command line's help quotes these, so this module must import nothing heavy.
+"""
+
+#: The steps of a path, by plan.
+STEPS = {"paths": 48, "paired": 100}
+#: The paths plan's largest strain, in yield strains. It covers the hot spots of the built-in cases.
+REACH = 25
+#: The degrees between the paired plan's rays, by dimension.
+SPACING = {2: 1.0, 3: 5.0}
+#: The most Gauss points that `verify` replays.
+VERIFIED_POINTS = 96
