@@ -18,8 +18,7 @@ def command(
     """Retrain a run's surrogate on the strain paths that the run met."""
     from fe2x.runtime.mpi import world
     from fe2x.workflows.refinement import refine
-    from fe2x.workflows.training import describe_surrogate
 
     surrogate = refine(folder, out=out, seed=seed, device=device, force=force)
     if world().rank == 0:
-        print(describe_surrogate(surrogate))
+        print(surrogate)

@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Take a material along the load paths of a plan, and store them as training data."""
     from fe2x.runtime.mpi import world
-    from fe2x.workflows.training import describe_dataset, sample
+    from fe2x.workflows.training import sample
 
     dataset = sample(
         material,
@@ -40,4 +40,4 @@ def command(
         force=force,
     )
     if world().rank == 0:
-        print(describe_dataset(dataset))
+        print(dataset)

@@ -7,6 +7,7 @@ import typer
 
 from fe2x.cli.sampling_options import MaxStrain, Paths, SmallSteps, Spacing, Steps
 from fe2x.cli.training_options import Device, Force, Seed
+from fe2x.surrogates.quality import DEFAULT_QUALITY, QUALITIES
 
 
 def command(
@@ -16,7 +17,8 @@ def command(
     seed: Seed = 0,
     device: Device = "cpu",
     quality: Annotated[
-        str | None, typer.Option(help="Network: quick, standard or best.  [default: standard]")
+        str | None,
+        typer.Option(help=f"Network: {', '.join(QUALITIES)}.  [default: {DEFAULT_QUALITY}]"),
     ] = None,
     steps: Steps = None,
     paths: Paths = None,
@@ -37,7 +39,7 @@ def command(
 ) -> None:
     """Train a surrogate and measure its error. A material is sampled first."""
     from fe2x.runtime.mpi import world
-    from fe2x.workflows.training import describe_surrogate, train
+    from fe2x.workflows.training import train
 
     surrogate = train(
         source,
@@ -56,4 +58,4 @@ def command(
         force=force,
     )
     if world().rank == 0:
-        print(describe_surrogate(surrogate))
+        print(surrogate)

@@ -11,8 +11,9 @@ from fe2x.errors import InputError
 from fe2x.files.stored import Record, read_record, write_record
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.protocol import Array
+from fe2x.runtime.progress import duration
 from fe2x.surrogates.checks import decoding, finite_array
-from fe2x.surrogates.recorder import LoadPath
+from fe2x.surrogates.recorder import LoadPath, cut_paths
 from fe2x.surrogates.scale import Scale
 
 VERSION = 1
@@ -55,6 +56,15 @@ class Dataset:
         """The number of steps in all paths."""
         return sum(len(path.peeq) for path in self.paths)
 
+    def __str__(self) -> str:
+        scale = self.scale
+        return (
+            f"{self.name}: {len(self.paths):,} paths of the {self.plan} plan, "
+            f"{self.samples:,} samples, in {duration(self.seconds)}\n"
+            f"yield stress about {scale.yield_stress:.3g} at a strain of {scale.yield_strain:.2g}; "
+            f"tension and compression {'differ' if scale.asymmetric else 'are alike'}"
+        )
+
     def save(self, path: str | Path) -> None:
         """Write the dataset atomically."""
         plain = ("name", "hypothesis", "plan", "planned", "seconds", "core_seconds")
@@ -62,7 +72,7 @@ class Dataset:
         facts |= {"settings": dict(self.settings), "scale": asdict(self.scale)}
         facts["complete"] = self.complete
         arrays = {"stiffness": self.stiffness, "indices": np.array(self.indices, dtype=np.int64)}
-        record = Record(facts, arrays | paths_to_arrays(self.paths, self.hypothesis))
+        record = Record(facts, arrays | _paths_to_arrays(self.paths, self.hypothesis))
         write_record(Path(path), "dataset", VERSION, record.holding("source", self.source))
 
 
@@ -71,7 +81,7 @@ def load_dataset(path: Path, *, allow_incomplete: bool = False) -> Dataset:
     _, record = read_record(path, "dataset", VERSION)
     with decoding(path, "dataset"):
         facts, hypothesis = record.facts, Hypothesis(record.facts["hypothesis"])
-        paths = paths_from_arrays(record, hypothesis)
+        paths = _paths_from_arrays(record, hypothesis)
         indices = [int(index) for index in finite_array(record, "indices", len(paths))]
         if indices != sorted(set(indices)) or not all(0 <= i < facts["planned"] for i in indices):
             raise ValueError("its path indices do not fit its plan")
@@ -97,7 +107,7 @@ def load_dataset(path: Path, *, allow_incomplete: bool = False) -> Dataset:
     return dataset
 
 
-def paths_to_arrays(paths: list[LoadPath], hypothesis: Hypothesis) -> dict[str, Any]:
+def _paths_to_arrays(paths: list[LoadPath], hypothesis: Hypothesis) -> dict[str, Any]:
     """Paths laid end to end: `lengths`, `strain`, `stress`, `peeq` and perhaps `szz`."""
     arrays: dict[str, Any] = {"lengths": np.array([len(p.peeq) for p in paths], dtype=np.int64)}
     empty = {"strain": np.zeros((0, hypothesis.size)), "peeq": np.zeros(0)}
@@ -109,17 +119,14 @@ def paths_to_arrays(paths: list[LoadPath], hypothesis: Hypothesis) -> dict[str, 
     return arrays
 
 
-def paths_from_arrays(record: Record, hypothesis: Hypothesis) -> list[LoadPath]:
-    """The inverse of `paths_to_arrays`. Call it inside `decoding`."""
+def _paths_from_arrays(record: Record, hypothesis: Hypothesis) -> list[LoadPath]:
+    """The inverse of `_paths_to_arrays`. Call it inside `decoding`."""
     lengths = finite_array(record, "lengths", None).astype(int)
     if (lengths < 1).any():
         raise ValueError("it has a path without steps")
-    total, ends = int(lengths.sum()), np.cumsum(lengths)
+    total = int(lengths.sum())
     columns = [finite_array(record, name, total, hypothesis.size) for name in ("strain", "stress")]
     columns.append(finite_array(record, "peeq", total))
     if "szz" in record.arrays:
         columns.append(finite_array(record, "szz", total))
-    return [
-        LoadPath(*(column[end - length : end] for column in columns))
-        for end, length in zip(ends, lengths, strict=True)
-    ]
+    return cut_paths(columns, lengths.tolist())

@@ -10,6 +10,7 @@ from fe2x.errors import InputError
 from fe2x.files.stored import Record, write_record
 from fe2x.materials.base import BaseMaterial
 from fe2x.materials.hypothesis import Hypothesis
+from fe2x.runtime.progress import duration
 
 VERSION = 1
 
@@ -35,6 +36,14 @@ class Provenance:
     sampling_seconds: float
     training_seconds: float
     core_seconds: float
+
+    def worded(self) -> dict[str, str]:
+        """The errors, the range and the times, for people."""
+        facts = {f"held-out error, {key}": f"{size:.2%}" for key, size in self.errors.items()}
+        facts |= {f"trained up to {k}": f"{size:.3g}" for k, size in self.training_range.items()}
+        facts["sampling"] = duration(self.sampling_seconds)
+        facts["training"] = duration(self.training_seconds)
+        return {key.replace("_", " "): text for key, text in facts.items()}
 
     def record(self) -> Record:
         """These facts, with the source nested in them."""
@@ -67,6 +76,10 @@ class Surrogate(BaseMaterial):
         self.hypothesis = hypothesis
         self.provenance = provenance
         self.name = f"{provenance.source_name}-{self.kind}"
+
+    def __str__(self) -> str:
+        head = f"{self.name}: {self.kind} of {self.provenance.source_name}, {self.hypothesis}"
+        return "\n".join([head, *(f"{k}: {text}" for k, text in self.provenance.worded().items())])
 
     @property
     def errors(self) -> Mapping[str, float]:

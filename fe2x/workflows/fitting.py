@@ -1,6 +1,6 @@
 """Each kind of surrogate from its dataset, with the figure of its fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,6 +11,7 @@ from fe2x.files.stored import Record
 from fe2x.materials.base import BaseMaterial
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.laws import Law
+from fe2x.materials.protocol import Array
 from fe2x.runtime.mpi import Comm, on_root
 from fe2x.runtime.progress import note
 from fe2x.surrogates.dataset import Dataset
@@ -30,7 +31,7 @@ class Fitted(NamedTuple):
 
     surrogate: Surrogate
     figure: "Figure | None"
-    warnings: tuple[str, ...] = ()
+    warnings: Sequence[str] = ()
 
 
 def fit_network(
@@ -64,27 +65,25 @@ def with_figure(trained: "Trained", comm: Comm) -> Fitted:
 def fit_mlp(origin: BaseMaterial | Dataset, sample: Sampler, comm: Comm, **options: Any) -> Fitted:
     """Train an MLP on rank 0, which is quicker than sharing so small a job."""
     from fe2x.report.fit import fit_figure
-    from fe2x.surrogates.mlp.isotropy import anisotropy_warning
+    from fe2x.surrogates.mlp.isotropy import anisotropy_warnings
     from fe2x.surrogates.mlp.training import train_mlp
 
     if isinstance(origin, Dataset):
         dataset = origin
     else:
         dataset = replace(sample(_steerable(origin)), source=origin.record())
-    warning = anisotropy_warning(dataset.name, dataset.stiffness, dataset.hypothesis, dataset.scale)
-    if warning:
-        note(comm, warning)
-    figures = []
+    warnings = anisotropy_warnings(dataset)
+    for warning in warnings:
+        note(comm, f"warning: {warning}")
 
-    def work() -> Record:
+    def work() -> tuple[Record, Array, Array]:
         mlp, expected, found = train_mlp(dataset, comm, **options)
-        names = [f"principal stress {i}" for i in range(1, expected.shape[1])]
-        figures.append(fit_figure([*names, "plastic increment"], expected, found))
-        return mlp.under(origin.hypothesis).record()
+        return mlp.under(origin.hypothesis).record(), expected, found
 
-    surrogate = surrogate_from_record(on_root(comm, work), "the trained surrogate")
-    warnings = (warning.removeprefix("warning: "),) if warning else ()
-    return Fitted(surrogate, next(iter(figures), None), warnings)
+    record, expected, found = on_root(comm, work)
+    names = [f"principal stress {i}" for i in range(1, expected.shape[1])]
+    figure = None if comm.rank else fit_figure([*names, "plastic increment"], expected, found)
+    return Fitted(surrogate_from_record(record, "the trained surrogate"), figure, warnings)
 
 
 def keep(fitted: Fitted, out: Path | None, comm: Comm) -> Surrogate:
@@ -100,6 +99,7 @@ def keep(fitted: Fitted, out: Path | None, comm: Comm) -> Surrogate:
             save_figure(figure, fit := file.with_suffix(".fit.png"))
             page = file.with_suffix(".fit.html" if file.suffix.lower() == ".html" else ".html")
             write_surrogate_page(surrogate, fit, warnings, page)
+            note(comm, f"Saved {file}. Open {page}")
 
     if out:
         surrogate.name = out.stem

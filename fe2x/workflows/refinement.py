@@ -1,5 +1,6 @@
 """Retraining a surrogate on what an analysis met."""
 
+import time
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +18,17 @@ from fe2x.surrogates.surrogate import Surrogate
 from fe2x.workflows.fitting import keep, with_figure
 from fe2x.workflows.loading import Source
 from fe2x.workflows.replay import open_run, real_materials, replay, surrogate_regions
-from fe2x.workflows.result import Result
+from fe2x.workflows.result import RESULT_FILE, Result
 from fe2x.workflows.training import check_training
 
 _REPLAYED = 192
 # A run that left the training range gets fresh paths to this multiple of its largest strain, since
 # a better surrogate will strain the structure a little differently.
 _MARGIN = 1.3
+_OWN_ERRORS = (
+    "the errors of a refined network are measured on its new paths alone. Under loads unlike "
+    "those of its run, expect the errors that it had before."
+)
 
 
 def refine(
@@ -45,8 +50,8 @@ def refine(
         out, seed, device, force: as in `train`.
     """
     comm, target = or_world(comm), None if out is None else Path(out)
-    check_training(target, run, seed, device, force, comm)
-    result, _ = open_run(run, comm)
+    result, folder = open_run(run, comm)
+    check_training(target, [folder / RESULT_FILE] if folder else [], seed, device, force, comm)
     history, regions = result.points, surrogate_regions(result)
     flow = history.weights * history.peeq[-1]
     region = max(regions, key=lambda index: flow[history.material == index].sum())
@@ -56,25 +61,28 @@ def refine(
     if len(regions) > 1:
         note(comm, f"note: of the run's surrogates, refining that of {real.name}")
     reach = float(np.linalg.norm(history.strain[:, history.material == region], axis=2).max())
+    started = time.perf_counter()
     met = replay(result, {region: real}, _REPLAYED, comm).paths
 
     from fe2x.surrogates.network.material import Network
     from fe2x.surrogates.network.refining import refine_network
     from fe2x.surrogates.network.training import train_network
 
-    if isinstance(old, Network):
-        wider = []
-        if reach > old.provenance.training_range["strain"]:
-            paths = max(32, old.provenance.settings["paths"] // 3)
-            wider = _sample(real, PathsOptions(paths=paths), reach, comm).paths
-        trained = refine_network(old, met, wider, comm, seed=seed, device=device)
-    else:
+    if not isinstance(old, Network):
         note(comm, "note: an MLP cannot learn from a run's paths, so a network is trained instead")
         dataset = _sample(real, PathsOptions(), reach, comm)
         trained = train_network(
-            dataset, comm, quality=DEFAULT_QUALITY, seed=seed, device=device, more=met
+            dataset, comm, quality=DEFAULT_QUALITY, seed=int(seed), device=device, more=met
         )
-    return keep(with_figure(trained, comm), target, comm)
+        return keep(with_figure(trained, comm), target, comm)
+    wider = []
+    if reach > old.provenance.training_range["strain"]:
+        paths = max(32, old.provenance.settings["paths"] // 3)
+        wider = _sample(real, PathsOptions(paths=paths), reach, comm).paths
+    sampled = time.perf_counter() - started
+    trained = refine_network(old, met, wider, sampled, comm, seed=int(seed), device=device)
+    note(comm, f"note: {_OWN_ERRORS}")
+    return keep(with_figure(trained, comm)._replace(warnings=[_OWN_ERRORS]), target, comm)
 
 
 def _sample(material: BaseMaterial, options: PathsOptions, reach: float, comm: Comm) -> Dataset:

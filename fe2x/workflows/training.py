@@ -1,34 +1,32 @@
 """Sampling a material and training a surrogate of it."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from fe2x.errors import InputError, suggest
-from fe2x.files.atomic import check_writable
+from fe2x.files.atomic import check_writable, is_stream
 from fe2x.files.schema import plain_word, validate
 from fe2x.files.stored import is_stored, stored_kind
 from fe2x.materials.base import BaseMaterial, adopt
 from fe2x.materials.protocol import Material
 from fe2x.runtime.mpi import Comm, on_root, or_world, together
-from fe2x.runtime.progress import duration
 from fe2x.surrogates.dataset import Dataset, load_dataset
+from fe2x.surrogates.devices import check_device
 from fe2x.surrogates.paired_plan import PairedOptions, check_hypothesis, paired_plan
 from fe2x.surrogates.paths_plan import PathsOptions, paths_plan
 from fe2x.surrogates.quality import DEFAULT_QUALITY, QUALITIES
-from fe2x.surrogates.sampling import Plan, run_plan
+from fe2x.surrogates.sampling import OtherWorkError, Plan, run_plan
 from fe2x.surrogates.scale import Scale
 from fe2x.surrogates.surrogate import Surrogate
 from fe2x.workflows.fitting import fit_mlp, fit_network, keep
-from fe2x.workflows.loading import Source, load_material
+from fe2x.workflows.loading import Source, read_material
 
 # The options that each plan and each kind takes, and the plan from which each kind learns.
-_PLAN_OPTIONS = {
-    "paths": ("paths", "steps", "max_strain"),
-    "paired": ("spacing", "steps", "small_steps"),
-}
+_PLAN_OPTIONS = {"paths": (*PathsOptions.model_fields,), "paired": (*PairedOptions.model_fields,)}
 _KIND_OPTIONS = {"network": ("quality",), "mlp": ("merge_steps", "interior")}
 _PLAN_OF_KIND = {"network": "paths", "mlp": "paired"}
 
@@ -68,9 +66,11 @@ def sample(
     )
     _check_applies(options, _PLAN_OPTIONS[plan], f"the {plan} plan")
     with together(comm):
-        material = _material(material)
+        material, inputs = _material(material)
     plan_for = _planner(plan, material, options)
     target = None if out is None else Path(out)
+    if target:
+        on_root(comm, lambda: check_writable(target, inputs))
     return run_plan(material, plan_for, comm, out=target, resume=resume, force=force)
 
 
@@ -116,12 +116,13 @@ def train(
     )
     fitting = _given(quality=quality, merge_steps=merge_steps, interior=interior)
     _check_applies(sampling | fitting, _PLAN_OPTIONS[plan] + _KIND_OPTIONS[kind], f"--kind {kind}")
-    target = None if out is None else Path(out)
-    check_training(target, source, seed, device, force, comm)
     with together(comm):
-        origin = _dataset_or_material(source)
+        origin, inputs = _dataset_or_material(source)
     if isinstance(origin, Dataset):
         _check_applies(sampling, (), "a dataset, which is sampled already")
+        _check_plan(origin, kind, inputs[0] if inputs else f"the dataset of {origin.name}")
+    target = None if out is None else Path(out)
+    check_training(target, inputs, seed, device, force, comm)
     if kind == "network":
         fitting["quality"] = _choice("quality", quality or DEFAULT_QUALITY, QUALITIES)
         sampling.setdefault("paths", QUALITIES[fitting["quality"]].paths)
@@ -130,44 +131,20 @@ def train(
         return _sample_beside(material, _planner(plan, material, sampling), target, force, comm)
 
     fit = fit_network if kind == "network" else fit_mlp
-    return keep(fit(origin, data_of, comm, seed=seed, device=device, **fitting), target, comm)
+    return keep(fit(origin, data_of, comm, seed=int(seed), device=device, **fitting), target, comm)
 
 
 def check_training(
-    out: Path | None, source: object, seed: int, device: str, force: bool, comm: Comm
+    out: Path | None, inputs: Sequence[Path], seed: int, device: str, force: bool, comm: Comm
 ) -> None:
-    """Refuse bad options of training before any long work."""
-    if isinstance(seed, bool) or not isinstance(seed, int) or not 0 <= seed < 2**63:
+    """Refuse bad options of training before any long work. `out` must not be one of `inputs`."""
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 2**63:
         raise InputError(f"--seed {seed} should be a whole number from 0 to 2⁶³ − 1.")
-    on_root(comm, lambda: _check_output(out, source, force))
+    if out is not None:
+        on_root(comm, lambda: _check_output(out, inputs, force))
     if device != "cpu":  # torch takes seconds to load, and other faults should not wait for it
-        from fe2x.surrogates.devices import check_device
-
         with together(comm):
             check_device(device)
-
-
-def describe_dataset(dataset: Dataset) -> str:
-    """What `fe2x sample` prints."""
-    scale = dataset.scale
-    return (
-        f"{dataset.name}: {len(dataset.paths):,} paths of the {dataset.plan} plan, "
-        f"{dataset.samples:,} samples, in {duration(dataset.seconds)}\n"
-        f"yield stress about {scale.yield_stress:.3g} at a strain of {scale.yield_strain:.2g}; "
-        f"tension and compression {'differ' if scale.asymmetric else 'are alike'}"
-    )
-
-
-def describe_surrogate(surrogate: Surrogate) -> str:
-    """What `fe2x train` prints."""
-    made = surrogate.provenance
-    lines = [f"{surrogate.name}: {surrogate.kind} of {made.source_name}, {surrogate.hypothesis}"]
-    lines += [f"held-out error, {k.replace('_', ' ')}: {e:.2%}" for k, e in made.errors.items()]
-    lines += [
-        f"trained up to {k.replace('_', ' ')}: {v:.3g}" for k, v in made.training_range.items()
-    ]
-    lines += [f"sampling: {duration(made.sampling_seconds)}"]
-    return "\n".join([*lines, f"training: {duration(made.training_seconds)}"])
 
 
 def _planner(
@@ -176,7 +153,7 @@ def _planner(
     if plan == "paths":
         return partial(paths_plan, options=validate(PathsOptions, options, "the paths plan"))
     check_hypothesis(material.name, material.hypothesis)
-    checked = validate(PairedOptions, options, f"the {plan} plan")
+    checked = validate(PairedOptions, options, "the paired plan")
     return partial(paired_plan, material.hypothesis, options=checked)
 
 
@@ -191,37 +168,49 @@ def _sample_beside(
     data = out.with_suffix(".dataset") if out else None
     try:
         return run_plan(material, plan_for, comm, out=data, resume=data is not None)
-    except InputError:
-        if not (force and data):
+    except OtherWorkError:
+        if not force:
             raise
     return run_plan(material, plan_for, comm, out=data, force=True)
 
 
-def _dataset_or_material(source: Source | Material | Dataset) -> BaseMaterial | Dataset:
+def _dataset_or_material(
+    source: Source | Material | Dataset,
+) -> tuple[BaseMaterial | Dataset, list[Path]]:
     if isinstance(source, Dataset):
-        return source
+        return source, []
     path = Path(source) if isinstance(source, str | PathLike) else None
     if path and is_stored(path) and stored_kind(path) == "dataset":
-        return load_dataset(path)
+        return load_dataset(path), [path]
     return _material(source)
 
 
-def _material(source: Source | Material) -> BaseMaterial:
-    return load_material(source) if isinstance(source, str | PathLike) else adopt(source)
+def _material(source: Source | Material) -> tuple[BaseMaterial, list[Path]]:
+    """The material, and the files that it came from."""
+    if not isinstance(source, str | PathLike):
+        return adopt(source), []
+    loaded = read_material(source)
+    return loaded.material, loaded.inputs
 
 
-def _check_output(out: Path | None, source: object, force: bool) -> None:
-    if out is None:
-        return
-    check_writable(out)
-    if out.suffix == ".dataset":
+def _check_output(out: Path, inputs: Sequence[Path], force: bool) -> None:
+    check_writable(out, inputs)
+    if is_stream(out):
+        raise InputError(f"{out}: training saves more files beside --out, so that needs a file.")
+    if out.suffix.lower() == ".dataset":
         raise InputError(f"{out}: .dataset is for samples. Name the surrogate .safetensors.")
-    if not out.exists():
-        return
-    if isinstance(source, str | PathLike) and Path(source).exists() and out.samefile(source):
-        raise InputError(f"{out}: is the input. Give --out another name.")
-    if not force:
+    if out.exists() and not force:
         raise InputError(f"{out}: exists. Give another --out, or replace it by --force.")
+
+
+def _check_plan(dataset: Dataset, kind: str, place: object) -> None:
+    if dataset.plan != _PLAN_OF_KIND[kind]:
+        fitting = [other for other, plan in _PLAN_OF_KIND.items() if plan == dataset.plan]
+        raise InputError(
+            f"{place}: follows the {dataset.plan} plan, but --kind {kind} needs --plan "
+            f"{_PLAN_OF_KIND[kind]}. Sample again"
+            + (f", or train with --kind {fitting[0]}." if fitting else ".")
+        )
 
 
 def _choice(option: str, word: str, choices: Collection[str]) -> str:

@@ -9,6 +9,7 @@ from support import ALUMINIUM, DATA
 import fe2x
 from fe2x.surrogates.dataset import load_dataset
 from fe2x.surrogates.mlp import fitting
+from fe2x.surrogates.paired_plan import PairedPlan
 
 QUICK = {"kind": "mlp", "spacing": 45, "steps": 20}
 DATASET = DATA / "formats" / "dataset-1.safetensors"
@@ -23,7 +24,7 @@ def test_training_is_seeded_and_leaves_its_files(tmp_path):
     first = fe2x.train("aluminium", **QUICK, out=tmp_path / "own.safetensors")
     written = {"own.safetensors", "own.dataset", "own.fit.png", "own.html"}
     assert {p.name for p in tmp_path.iterdir()} == written
-    again, other = (fe2x.train(tmp_path / "own.dataset", kind="mlp", seed=s) for s in (0, 1))
+    again, other = (fe2x.train(tmp_path / "own.dataset", kind="mlp", seed=s) for s in np.arange(2))
     assert first.parameters().digest() == again.parameters().digest() != other.parameters().digest()
     assert again.provenance.source.digest() == fe2x.J2(**ALUMINIUM).record().digest()
 
@@ -36,6 +37,31 @@ def test_an_existing_surrogate_is_replaced_only_by_force(tmp_path):
         fe2x.train(softer, **QUICK, out=out)
     fe2x.train(softer, **QUICK, out=out, force=True)
     assert fe2x.load_material(out).provenance.source.facts["hardening"] == 600
+
+
+def test_force_keeps_the_samples_of_a_run_that_fails_for_another_cause(tmp_path, monkeypatch):
+    run = PairedPlan.run
+    failures = iter([False, True, True])
+
+    def failing(plan, material, index):
+        if next(failures):
+            raise fe2x.InputError("the disk is full")
+        return run(plan, material, index)
+
+    monkeypatch.setattr(PairedPlan, "run", failing)
+    with pytest.raises(fe2x.InputError, match="disk is full"):
+        fe2x.train("aluminium", **QUICK, out=tmp_path / "own.safetensors", force=True)
+    assert load_dataset(tmp_path / "own.dataset", allow_incomplete=True).indices == [0]
+
+
+@pytest.mark.parametrize("work", [fe2x.sample, fe2x.train])
+@pytest.mark.parametrize("name", ["metal.toml", "curve.csv"])
+def test_even_force_replaces_no_file_of_the_material(tmp_path, work, name):
+    metal = 'model = "j2"\nyoung = 7e4\npoisson = 0.3\nhardening_table = "curve.csv"\n'
+    (tmp_path / "metal.toml").write_text(metal)
+    (tmp_path / "curve.csv").write_text("0,200\n0.1,300\n")
+    with pytest.raises(fe2x.InputError, match="is an input"):
+        work(tmp_path / "metal.toml", paths=16, steps=8, out=tmp_path / name, force=True)
 
 
 def test_other_units_give_the_same_mlp():
@@ -72,7 +98,7 @@ def test_training_warns_of_a_laminate(capsys, other, warning):
     [
         (DATASET, {"spacing": 5}, "--spacing does not apply to a dataset"),
         (DATASET, {}, "no plastic strain"),
-        (replace(load_dataset(DATASET), plan="paths"), {}, "needs the paired one"),
+        (replace(load_dataset(DATASET), plan="paths"), {}, "needs --plan paired"),
         ("aluminium", {"device": "abacus"}, "--device"),
         ("aluminium", {"seed": -1}, "--seed"),
         ("aluminium", {"kind": "mpl"}, '"mlp"'),

@@ -14,7 +14,7 @@ from fe2x.surrogates.mlp import fitting
 from fe2x.surrogates.mlp.material import MLP
 from fe2x.surrogates.mlp.model import Model
 from fe2x.surrogates.mlp.samples import Samples, joined, merged_samples, path_samples, with_interior
-from fe2x.surrogates.paired_plan import PairedPlan, rounded
+from fe2x.surrogates.paired_plan import rounded
 from fe2x.surrogates.surrogate import Provenance
 
 HELD_OUT = 0.1
@@ -97,11 +97,6 @@ def train_mlp(
 
 
 def _checked_samples(dataset: Dataset) -> list[Samples]:
-    if dataset.plan != PairedPlan.name:
-        raise InputError(
-            f'The data of {dataset.name} follow the plan "{dataset.plan}", and the MLP needs '
-            "the paired one. Sample with --plan paired, or train with --kind network."
-        )
     paths = [path_samples(path, dataset) for path in dataset.paths]
     if not any(path.inputs[:, -1].max() > 0 for path in paths):
         raise InputError(

@@ -1,7 +1,6 @@
 """Fitting a network to load paths, by Adam on each path's relative error."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -13,7 +12,7 @@ from fe2x.runtime.lanes import WIDTH
 from fe2x.runtime.mpi import Comm
 from fe2x.runtime.progress import Progress
 from fe2x.runtime.team import Team
-from fe2x.surrogates.network.learnable import Learnable
+from fe2x.surrogates.network.learnable import Learnable, Units
 from fe2x.surrogates.network.rolling import CompiledRoller, roll_in_torch
 from fe2x.surrogates.recorder import LoadPath
 
@@ -24,18 +23,6 @@ _POWER = 1.5
 _PEEQ_WEIGHT = 0.2
 # In the loss, a path's peeq counts as at least this share of the yield strain.
 _PEEQ_FLOOR = 0.05
-
-
-class Units(NamedTuple):
-    """The material's stiffness, and its √(ε·Cε) at yield, which is 1 in training."""
-
-    stiffness: Array
-    level: float
-
-    @property
-    def strain(self) -> float:
-        """The strain that is 1 in training."""
-        return self.level / float(np.sqrt(np.trace(self.stiffness) / len(self.stiffness)))
 
 
 class _Paths:

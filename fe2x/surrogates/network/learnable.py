@@ -4,7 +4,7 @@ They are in units in which the material's yield level is 1, so training is alike
 """
 
 import math
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -18,6 +18,18 @@ from fe2x.surrogates.network.solver import Weights
 _LEAST_KINEMATIC = 1e-5
 # Rows of `logs`: the logarithms of r₀, r₁ − r₀, g₀ − g₁, g₁, h and the weights of peeq.
 _LOGS = 6
+
+
+class Units(NamedTuple):
+    """The material's stiffness, and its √(ε·Cε) at yield, which is 1 in training."""
+
+    stiffness: Array
+    level: float
+
+    @property
+    def strain(self) -> float:
+        """The strain that is 1 in training."""
+        return self.level / float(np.sqrt(np.trace(self.stiffness) / len(self.stiffness)))
 
 
 class Learnable(torch.nn.Module):
@@ -41,21 +53,15 @@ class Learnable(torch.nn.Module):
         return cls(rows, logs, torch.zeros(size, units), asymmetric)
 
     @classmethod
-    def of(cls, model: Model, level: float, strain_unit: float) -> Self:
+    def of(cls, model: Model, units: Units) -> Self:
         """The inverse of `model`, to train a network further."""
         top = model.basis.reshape(-1, model.basis.shape[2])
         values, vectors = np.linalg.eigh(np.eye(top.shape[1]) - top.T @ top)
         springs = np.sqrt(values.clip(0))[:, None] * vectors.T
-        (first, second), (early, late) = model.radii / level, model.isotropic
-        kinematic, weights = model.kinematic - _LEAST_KINEMATIC, model.peeq_weights
-        sizes = [
-            first,
-            second - first,
-            early - late,
-            late,
-            kinematic,
-            weights * level / strain_unit,
-        ]
+        (first, second), (early, late) = model.radii / units.level, model.isotropic
+        kinematic = model.kinematic - _LEAST_KINEMATIC
+        weights = model.peeq_weights * units.level / units.strain
+        sizes = [first, second - first, early - late, late, kinematic, weights]
         shares = model.centres.T / model.radii[0]
         offsets = shares / np.sqrt(1 - (shares**2).sum(axis=0))
         # Entries of the size that training leaves, so that the same learning rates apply.
@@ -74,10 +80,10 @@ class Learnable(torch.nn.Module):
         return Weights(basis, torch.cat([torch.stack(laws), centres])), peeq
 
     @torch.no_grad()
-    def model(self, stiffness: Array, level: float, strain_unit: float) -> Model:
+    def model(self, units: Units) -> Model:
         """The network in the user's units, without szz."""
         weights, peeq = self.cpu()(torch.float64)
-        laws = weights.laws.numpy()
+        laws, (stiffness, level) = weights.laws.numpy(), units
         return Model(
             stiffness=(stiffness + stiffness.T) / 2,
             basis=weights.basis.numpy().copy(),
@@ -85,7 +91,7 @@ class Learnable(torch.nn.Module):
             isotropic=laws[2:4],
             kinematic=laws[4],
             centres=level * laws[5:].T,
-            peeq_weights=peeq.numpy() * strain_unit / level,
+            peeq_weights=peeq.numpy() * units.strain / level,
             szz_strain=np.zeros(len(stiffness)),
             szz_plastic=np.zeros_like(laws[5:].T),
         )

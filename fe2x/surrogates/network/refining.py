@@ -6,17 +6,17 @@ from dataclasses import replace
 
 from fe2x.runtime.mpi import Comm
 from fe2x.surrogates.network.assessment import predict
-from fe2x.surrogates.network.fitting import Units, fit
-from fe2x.surrogates.network.learnable import Learnable
+from fe2x.surrogates.network.fitting import fit
+from fe2x.surrogates.network.learnable import Learnable, Units
 from fe2x.surrogates.network.material import Network
-from fe2x.surrogates.network.training import Trained, finish, hold_out
+from fe2x.surrogates.network.training import Trained, finish, hold_out, on_all_cores
 from fe2x.surrogates.paths_plan import PathsPlan
 from fe2x.surrogates.quality import effort
 from fe2x.surrogates.recorder import LoadPath
 
 _RATE = 0.02
-# The surrogate's file holds no training data. So that it forgets nothing, the network is also
-# held to its own answers, on so many paths within its former range.
+# So that it forgets nothing, the network is also held to its own answers, on so many paths within
+# its former range. That does as well as its dataset would, and needs no other file.
 _REMEMBERED = 768
 
 
@@ -24,13 +24,15 @@ def refine_network(
     network: Network,
     met: Sequence[LoadPath],
     wider: Sequence[LoadPath],
+    sampling_seconds: float,
     comm: Comm,
     *,
     seed: int,
     device: str,
 ) -> Trained:
     """Fine-tune on the real material's answers to paths `met` in a run and, if the run left the
-    training range, to `wider` paths of the paths plan. Some of both are held out."""
+    training range, to `wider` paths of the paths plan. Some of both are held out.
+    `sampling_seconds` is the wall time that both took."""
     started, before = time.perf_counter(), network.provenance
     plan = PathsPlan(_REMEMBERED, before.settings["steps"], before.training_range["strain"])
     drawn = (plan.strains(index, network.hypothesis.size) for index in range(plan.count))
@@ -44,9 +46,15 @@ def refine_network(
     seen = [path for paths in sources for path in paths * max(1, round(len(own) / len(paths)))]
 
     units = Units(network.model.stiffness, before.settings["yield_level"])
-    learnable = Learnable.of(network.model, units.level, units.strain)
+    learnable = Learnable.of(network.model, units)
     updates = effort(before.settings["quality"], before.settings["paths"]).updates // 4
     fit(learnable, seen, units, comm, updates=updates, rate=_RATE, seed=seed, device=device)
     settings = {**before.settings, "refinements": before.settings.get("refinements", 0) + 1}
-    model, after = learnable.model(*units, units.strain), replace(before, settings=settings)
+    after = replace(
+        before,
+        settings=settings,
+        sampling_seconds=before.sampling_seconds + sampling_seconds,
+        core_seconds=before.core_seconds + on_all_cores(sampling_seconds, comm),
+    )
+    model = learnable.model(units)
     return finish(model, network.hypothesis, after, (seen, unseen or met), started, comm)

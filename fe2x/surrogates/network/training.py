@@ -7,17 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2x.errors import InputError
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.runtime import threads
 from fe2x.runtime.mpi import Comm, on_root
 from fe2x.surrogates.dataset import Dataset
 from fe2x.surrogates.network.assessment import error_summary, predict, with_szz
-from fe2x.surrogates.network.fitting import Units, fit
-from fe2x.surrogates.network.learnable import Learnable
+from fe2x.surrogates.network.fitting import fit
+from fe2x.surrogates.network.learnable import Learnable, Units
 from fe2x.surrogates.network.material import Network
 from fe2x.surrogates.network.model import Model
-from fe2x.surrogates.paths_plan import KINDS, PathsPlan
+from fe2x.surrogates.paths_plan import KINDS
 from fe2x.surrogates.quality import effort
 from fe2x.surrogates.recorder import LoadPath
 from fe2x.surrogates.surrogate import Provenance
@@ -44,11 +43,6 @@ def train_network(
     more: Sequence[LoadPath] = (),
 ) -> Trained:
     """Train on a dataset of the paths plan, and on `more` paths. All ranks get the result."""
-    if dataset.plan != PathsPlan.name:
-        raise InputError(
-            f"The dataset of {dataset.name} follows the {dataset.plan} plan, which never unloads "
-            "or turns, so only --kind mlp can learn from it. A network needs --plan paths."
-        )
     started, settings = time.perf_counter(), effort(quality, len(dataset.paths))
     seen, unseen = hold_out(dataset.paths)
     n, units = dataset.hypothesis.size, Units(dataset.stiffness, dataset.scale.yield_level)
@@ -67,7 +61,7 @@ def train_network(
         training_seconds=0.0,
         core_seconds=dataset.core_seconds,
     )
-    model = learnable.model(*units, units.strain)
+    model = learnable.model(units)
     return finish(model, dataset.hypothesis, provenance, (seen, unseen), started, comm)
 
 
@@ -75,6 +69,11 @@ def hold_out(paths: Sequence[LoadPath]) -> tuple[list[LoadPath], list[LoadPath]]
     """Set aside the last twelfth or so, in whole rounds of the plan's kinds."""
     count = len(KINDS) * min(16, max(1, len(paths) // (12 * len(KINDS))))
     return list(paths[:-count]), list(paths[-count:])
+
+
+def on_all_cores(seconds: float, comm: Comm) -> float:
+    """The processor time of work that kept all ranks and their threads busy for `seconds`."""
+    return seconds * comm.size * threads.budget()
 
 
 def finish(
@@ -102,7 +101,7 @@ def finish(
             ranged,
             errors=error_summary(answers, unseen),
             training_seconds=ranged.training_seconds + seconds,
-            core_seconds=ranged.core_seconds + seconds * comm.size * threads.budget(),
+            core_seconds=ranged.core_seconds + on_all_cores(seconds, comm),
         )
         return fitted, measured, answers
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fe2x.report.page import Card, Page, Picture, Section, save_page
-from fe2x.runtime.progress import duration
 from fe2x.surrogates.surrogate import Surrogate
 from fe2x.workflows.pages.inputs import versions_card
 from fe2x.workflows.pages.materials import materials_section, spaced
@@ -15,9 +14,6 @@ def write_surrogate_page(
 ) -> None:
     """Write the page of a surrogate, with the figure that is in the file `fit`."""
     made, record = surrogate.provenance, surrogate.record()
-    headlines = {f"held-out error, {spaced(k)}": f"{size:.2%}" for k, size in made.errors.items()}
-    headlines["to sample"] = duration(made.sampling_seconds)
-    headlines["to train"] = duration(made.training_seconds)
     prints = {"material": made.source, "surrogate": record}
     inputs = [
         Card("Settings", facts={spaced(key): value for key, value in made.settings.items()}),
@@ -28,7 +24,7 @@ def write_surrogate_page(
         kind="Surrogate",
         title=surrogate.name,
         subtitle=f"{surrogate.kind} of {made.source_name}, {spaced(surrogate.hypothesis)}",
-        headlines=headlines,
+        headlines={k: v for k, v in made.worded().items() if "up to" not in k},
         warnings=warnings,
         sections=[
             Section(
