@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fe2x.errors import InputError
 from fe2x.files.stored import Record
 from fe2x.materials.base import BaseMaterial
+from fe2x.materials.control import Indices
 from fe2x.materials.linear import ElasticPart
 from fe2x.materials.protocol import Array
 from fe2x.materials.slices import PlaneStrainSlice
@@ -19,8 +19,6 @@ from fe2x.surrogates.recorder import LoadPath, follow
 from fe2x.surrogates.storage import KINDS
 from fe2x.workflows.loading import Source, material_from_record
 from fe2x.workflows.result import Result
-
-type Indices = NDArray[np.intp]
 
 # A substep after which the structure's strain turns by more than this cosine is replayed.
 _STRAIGHT = 0.9
@@ -74,15 +72,26 @@ def real_materials(result: Result) -> dict[int, BaseMaterial]:
             return whole and ElasticPart(whole)
         if record.facts["model"] not in KINDS:
             return None
-        source = record.part("source")
-        if source.digest() not in built:
-            built[source.digest()] = material_from_record(source)
-            built[source.digest()].name = record.facts["source_name"]
-        found = built[source.digest()]
+        if (digest := record.part("source").digest()) not in built:
+            built[digest] = _source_of(record, result.summary["case"])
+        found = built[digest]
         sliced = found.hypothesis.dimension > result.mesh.dimension
         return PlaneStrainSlice(found) if sliced else found
 
     return {i: found for i, record in enumerate(result.materials) if (found := real(record))}
+
+
+def _source_of(surrogate: Record, case: str) -> BaseMaterial:
+    name = surrogate.facts["source_name"]
+    try:
+        material = material_from_record(surrogate.part("source"))
+    except InputError as error:
+        raise InputError(
+            f"{case}: was run with a surrogate of {name}, which cannot be replayed: {error} "
+            "Measure its error with fe2x compare, and improve it with fe2x train."
+        ) from None
+    material.name = name
+    return material
 
 
 def replay(result: Result, materials: dict[int, BaseMaterial], count: int, comm: Comm) -> Replay:

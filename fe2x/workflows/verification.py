@@ -3,7 +3,6 @@
 import json
 import time
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,14 +15,17 @@ from fe2x.report.agreement import PathPair, agreement_figure
 from fe2x.report.curves import Line, curve_figure
 from fe2x.report.style import save_figure
 from fe2x.runtime.mpi import Comm, on_root, or_world, together
-from fe2x.runtime.progress import duration
+from fe2x.runtime.progress import duration, note
+from fe2x.surrogates.defaults import VERIFIED_POINTS
 from fe2x.workflows.loading import Source
 from fe2x.workflows.pages.verifications import write_verification_page
 from fe2x.workflows.replay import Replay, open_run, real_materials, replay
-from fe2x.workflows.result import Result
+from fe2x.workflows.result import PointHistory, Result
 
-DEFAULT_POINTS = 96
 _SHOWN = 3
+# The cosine between two steps' virtual works, below which the load has reversed. It is −1 for a
+# single load, whereas the start of another load turns the work much less.
+_REVERSAL = -0.7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +37,8 @@ class Verification:
             prescribed, it is the change of load at which FE² would deform as this run did.
         sampling_error: its standard error from replaying only some of the points.
         stress_error, peeq_error: L2 errors over the volume and the history, at the same strains.
-        times, force_errors: the signed error over time; positive where FE² carries more.
+        times, force_errors: the signed error over time; positive where FE² carries more in the
+            direction in which the load began.
         points, of_points: how many were replayed, and how many the structure has.
     """
 
@@ -60,7 +63,7 @@ class Verification:
 
 
 def verify(
-    run: Result | Source, *, points: int = DEFAULT_POINTS, comm: Comm | None = None
+    run: Result | Source, *, points: int = VERIFIED_POINTS, comm: Comm | None = None
 ) -> Verification:
     """Replay some of a surrogate run's strain histories through the real cell.
 
@@ -82,11 +85,12 @@ def verify(
     def write() -> None:
         if folder:
             write_text(folder / "verify.json", as_json(verification))
-            drawn = figures(verification, result, replayed)
+            drawn = _figures(verification, result, replayed)
             files = [folder / f"verify_{name}.png" for name in drawn]
             for file, figure in zip(files, drawn.values(), strict=True):
                 save_figure(figure, file)
             write_verification_page(verification, result, files, folder / "verify.html")
+            note(comm, f"Open {folder / 'verify.html'}")
 
     on_root(comm, write)
     return verification
@@ -97,7 +101,7 @@ def as_json(verification: Verification) -> str:
     return json.dumps(asdict(verification), indent=2) + "\n"
 
 
-def figures(verification: Verification, result: Result, replayed: Replay) -> dict[str, Figure]:
+def _figures(verification: Verification, result: Result, replayed: Replay) -> dict[str, Figure]:
     """The error over time, and the paths of the points whose stress is furthest off."""
     history, pairs = result.points, []
     found = history.stress[replayed.substeps][:, replayed.points].transpose(1, 0, 2)
@@ -119,21 +123,11 @@ def figures(verification: Verification, result: Result, replayed: Replay) -> dic
 
 
 def _estimate(result: Result, replayed: Replay, seconds: float) -> Verification:
-    """To first order, a change δσ of the law changes the force by Σ w δσ · ∂ε/∂u.
-
-    The run's own strain increments stand for ∂ε/∂u. By virtual work Σ w σ · Δε is the force
-    times Δu for the stress of any step, so its largest value scales the error to the peak force.
-    """
     history, at, chosen = result.points, replayed.substeps, replayed.points
-    stress, rates = history.stress[at], _rates(history.strain[at])
-    weighted = (stress * history.weights[:, None]).reshape(len(at), -1)
-    peaks = np.abs(rates.reshape(len(at), -1) @ weighted.T).max(axis=1)
     real = np.stack([path.stress for path in replayed.paths], axis=1)
     real_peeq = np.stack([path.peeq for path in replayed.paths], axis=1)
-    weights, gaps = history.weights[chosen] / replayed.chances, real - stress[:, chosen]
-    shares = (
-        weights * (gaps * rates[:, chosen]).sum(axis=2) / np.where(peaks, peaks, np.inf)[:, None]
-    )
+    weights, gaps = history.weights[chosen] / replayed.chances, real - history.stress[at][:, chosen]
+    shares = weights * _force_errors(history, replayed, gaps)
     errors = shares.sum(axis=1)
     worst = np.abs(errors).argmax()
     # Neighbours in a systematic sample are alike, so their differences show its scatter.
@@ -151,6 +145,30 @@ def _estimate(result: Result, replayed: Replay, seconds: float) -> Verification:
     )
 
 
+def _force_errors(history: PointHistory, replayed: Replay, gaps: Array) -> Array:
+    """What a unit volume at each replayed point adds to the force's error, (substeps, points).
+
+    To first order, a change δσ of the law (`gaps`) changes the force by Σ w δσ · ∂ε/∂u. The run's
+    own strain increments stand for ∂ε/∂u. By virtual work Σ w σ · Δε is the force times Δu for the
+    stress of any step, so its largest value scales the error to the peak force.
+
+    Where the load reverses, the structure stops flowing and keeps the error that it has. From
+    there on, only the further change of δσ counts.
+    """
+    stress, rates = history.stress[replayed.substeps], _rates(history.strain[replayed.substeps])
+    weighted = (rates * history.weights[:, None]).reshape(len(rates), -1)
+    works = weighted @ stress.reshape(len(rates), -1).T  # [i, j]: Δu of step i by the force of j
+    peaks, sizes = np.abs(works).max(axis=1), np.linalg.norm(works, axis=1)
+    errors = np.zeros(gaps.shape[:2])
+    sense, kept_error, kept_gap = 1, 0 * errors[0], 0 * gaps[0]
+    for step in np.flatnonzero(peaks):
+        if step and works[step] @ works[step - 1] < _REVERSAL * sizes[step] * sizes[step - 1]:
+            sense, kept_error, kept_gap = -sense, errors[step - 1], gaps[step - 1]
+        work = ((gaps[step] - kept_gap) * rates[step, replayed.points]).sum(axis=1)
+        errors[step] = kept_error + sense * work / peaks[step]
+    return errors
+
+
 def _rates(strain: Array) -> Array:
     """Each step's strain increment. A step that holds the load takes the one before it."""
     rates = np.diff(strain, axis=0, prepend=0)
@@ -159,6 +177,6 @@ def _rates(strain: Array) -> Array:
     return rates[np.maximum.accumulate(moving)]
 
 
-def _relative(gaps: Any, sizes: Any, weights: Array) -> float:
+def _relative(gaps: Array, sizes: Array, weights: Array) -> float:
     gap, size = (float((squares @ weights).sum()) for squares in (gaps, sizes))
     return (gap / max(size, gap)) ** 0.5 if gap else 0.0

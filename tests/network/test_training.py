@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from network_support import random_network
 from support import ALUMINIUM, DATA, launch, read_csv, relative_error
 
 import fe2x
@@ -35,19 +36,31 @@ def reference(cooks):
 
 
 @pytest.fixture(scope="module")
-def short_sighted(cooks, tmp_path_factory):
-    """A run with a network that has seen a tenth of the strain that it meets."""
+def narrow():
+    """A network that has seen a tenth of the strain of Cook's membrane."""
+    return fe2x.train(slanted_pore(), max_strain=0.004, **SMALL)
+
+
+@pytest.fixture(scope="module")
+def short_sighted(cooks, narrow, tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
-    network = fe2x.train(slanted_pore(), max_strain=0.004, **SMALL)
-    return fe2x.run(cooks, network, out=folder, force=True), folder
+    return fe2x.run(cooks, narrow, out=folder, force=True), folder
 
 
-def test_a_network_of_an_anisotropic_cell_gives_its_force(cooks, reference, tmp_path):
-    network = fe2x.train(slanted_pore(), out=tmp_path / "net.safetensors", **SMALL)
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """The file of a network that has seen all the strain that it meets."""
+    file = tmp_path_factory.mktemp("network") / "net.safetensors"
+    fe2x.train(slanted_pore(), out=file, **SMALL)
+    return file
+
+
+def test_a_network_of_an_anisotropic_cell_gives_its_force(cooks, reference, stored):
+    network = fe2x.load_material(stored)
     assert relative_error(network.elastic_stiffness(), slanted_pore().elastic_stiffness()) < 1e-12
     assert network.errors["stress"] < 0.04 and network.errors["peeq"] < 0.03
-    assert force_error(fe2x.run(cooks, tmp_path / "net.safetensors"), reference) < 0.02
-    assert (tmp_path / "net.fit.png").stat().st_size > 10_000
+    assert force_error(fe2x.run(cooks, stored), reference) < 0.02
+    assert stored.with_name("net.fit.png").stat().st_size > 10_000
 
 
 def test_a_network_learns_szz_and_unequal_tension_and_compression():
@@ -76,9 +89,30 @@ def test_verify_estimates_the_true_error_of_the_force(short_sighted, reference):
     assert 0.5 < sampled.force_error / true < 2
 
 
-def test_refine_halves_the_error_of_too_small_a_range(short_sighted, cooks, reference, tmp_path):
+def test_verify_follows_the_signed_error_through_unloading_and_reloading(cooks, stored):
+    cycled = replace(cooks.loads[0], amplitude=[(0, 0), (3, 0.6), (6, 0.2), (9, 0.7)])
+    case = replace(cooks, loads=(cycled,), steps=9)
+    result, reference = (fe2x.run(case, one, fixed=True) for one in (stored, slanted_pore()))
+    found, expected = (run.history["load.force"] for run in (result, reference))
+    true = (expected - found) / found.max()
+    assert fe2x.verify(result).force_errors == pytest.approx(true, abs=0.2 * np.abs(true).max())
+
+
+def test_a_surrogate_whose_source_cannot_be_rebuilt_is_not_verified(cooks):
+    result = fe2x.run(replace(cooks, steps=1), random_network(0))
+    with pytest.raises(fe2x.InputError, match=r"surrogate of random.*fe2x compare"):
+        fe2x.verify(result)
+
+
+def test_refine_halves_the_error_of_too_small_a_range(
+    short_sighted, narrow, cooks, reference, tmp_path
+):
     result, folder = short_sighted
-    fe2x.refine(folder, out=tmp_path / "better.safetensors")
+    with pytest.raises(fe2x.InputError, match="is an input"):
+        fe2x.refine(folder, out=folder / "result.safetensors", force=True)
+    refined = fe2x.refine(folder, out=tmp_path / "better.safetensors")
+    assert refined.provenance.sampling_seconds > narrow.provenance.sampling_seconds
+    assert "on its new paths alone" in (tmp_path / "better.html").read_text()
     better = fe2x.run(cooks, tmp_path / "better.safetensors")
     assert force_error(better, reference) < force_error(result, reference) / 2
     assert not better.summary["warnings"]
