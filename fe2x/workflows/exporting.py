@@ -47,7 +47,8 @@ def export(
             files = _bundle(adopt(loaded)).files
         else:
             files = _case_files(model)
-    return on_root(comm, lambda: _write(files, Path(out), force))
+    inputs = [] if model is None else [model.case.mesh]
+    return on_root(comm, lambda: _write(files, Path(out), inputs, force))
 
 
 def _model(case: Case | str | PathLike[str], material: Material | Source, comm: Comm) -> Model:
@@ -81,10 +82,10 @@ def _case_files(model: Model) -> dict[str, str]:
     return {**(with_code or bundles)[0].files, f"{name}.inp": deck}
 
 
-def _write(files: dict[str, str], folder: Path, force: bool) -> list[Path]:
+def _write(files: dict[str, str], folder: Path, inputs: list[Path], force: bool) -> list[Path]:
     texts = {folder / name: text for name, text in files.items()}
     for path, text in texts.items():
-        check_writable(path)
+        check_writable(path, inputs)  # a case and its Abaqus mesh often share one name
         if not force and path.exists() and path.read_text("utf-8", errors="replace") != text:
             raise InputError(f"{path}: exists already. Choose another folder, or give --force.")
     for path, text in texts.items():

@@ -16,3 +16,12 @@ def test_the_plate_with_an_export_gives_the_surrogates_curve(tmp_path, name):
         expected.history["load.force"], rel=tolerance
     )
     assert (tmp_path / "material.inp").read_text() in (tmp_path / "plate.inp").read_text()
+
+
+def test_the_written_job_never_replaces_the_mesh_of_its_case(tmp_path):
+    cooks = fe2x.load_case("cooks")
+    deck = fe2x.export("aluminium", tmp_path, case=cooks)[-1]
+    before = deck.read_bytes()
+    with pytest.raises(fe2x.InputError, match=r"cooks\.inp: is an input"):
+        fe2x.export("foam-mlp", tmp_path, case=replace(cooks, mesh=deck), force=True)
+    assert deck.read_bytes() == before

@@ -2,19 +2,17 @@
 
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from network_support import random_network
 from support import ALUMINIUM, DATA, relative_error
 
 import fe2x
 from fe2x.runtime.mpi import world
 from fe2x.surrogates.mlp.training import train_mlp
-from fe2x.surrogates.network.material import Network
-from fe2x.surrogates.network.model import Model
 
 # NDI, NSHR, and where fe2x's components stand among Abaqus's.
 LAYOUTS = {
@@ -26,33 +24,12 @@ MLPS = ["mlp plane_stress", "mlp plane_strain", "mlp 3d", "cone plane_stress"]
 EXPORTS = [*MLPS, "network plane_stress", "network plane_strain", "network 3d"]
 
 
-def random_network(hypothesis, units=13, modes=7):
-    """Anisotropic, unequal in tension and compression, and with hardening that saturates."""
-    random, n = np.random.default_rng(5), hypothesis.size
-    factor = np.eye(n) + 0.2 * random.normal(size=(n, n))
-    columns = random.normal(0, 0.3, (units, n, n + modes)) + np.eye(n, n + modes)
-    radii = np.geomspace(0.05, 0.2, units) * [[1], [1.3]]
-    model = Model(
-        stiffness=3e4 * factor @ factor.T,
-        basis=0.999 * np.linalg.qr(columns.reshape(-1, n + modes))[0].reshape(columns.shape),
-        radii=radii,
-        isotropic=random.uniform(0.5, 1, (2, units)) * [[0.1], [0.001]],
-        kinematic=random.uniform(0.001, 0.02, units),
-        centres=random.uniform(-0.1, 0.1, (units, n)) * radii[0, :, None],
-        peeq_weights=random.uniform(0, 1e-3, units),
-        szz_strain=random.uniform(0, 1e4, n) * (hypothesis == "plane_strain"),
-        szz_plastic=random.normal(0, 5, (units, n)) * (hypothesis == "plane_strain"),
-    )
-    provenance = replace(surrogate("mlp plane_stress").provenance, training_range={"strain": 1.0})
-    return Network(model, hypothesis, provenance)
-
-
 @cache
 def surrogate(name):
     """Random or barely trained: an export must match whatever its weights are."""
     kind, hypothesis = name.split()
     if kind == "network":
-        return random_network(fe2x.Hypothesis(hypothesis))
+        return random_network(5, hypothesis, units=13, modes=7)
     if name == "mlp plane_strain":
         return surrogate("mlp 3d").under(fe2x.Hypothesis.PLANE_STRAIN)
     law = fe2x.J2(hypothesis=hypothesis, **ALUMINIUM)
