@@ -44,7 +44,7 @@ def gmsh_session():
         gmsh.finalize()
 
 
-def save_block(path, parameters, options=None):
+def save_block(path, parameters, options=None, partitions=0):
     """Have gmsh mesh BLOCK and write it to `path`."""
     script = path.with_name("block.geo")
     script.write_text("".join(f"{key} = {value};\n" for key, value in parameters.items()) + BLOCK)
@@ -52,6 +52,8 @@ def save_block(path, parameters, options=None):
         gmsh.parser.clear()
         gmsh.open(str(script))
         gmsh.model.mesh.generate(3)
+        if partitions:
+            gmsh.model.mesh.partition(partitions)
         for key, value in (options or {}).items():
             gmsh.option.setNumber(f"Mesh.{key}", value)
         gmsh.write(str(path))

@@ -44,6 +44,13 @@ def test_every_msh_version_gives_the_same_groups(tmp_path, version, binary):
     assert "8 T3 and 4 Q4" in mesh.notes[0] or "4 Q4 and 8 T3" in mesh.notes[0]
 
 
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_a_partitioned_mesh_keeps_its_groups(tmp_path, version):
+    mesh = read_mesh(save_block(tmp_path / "a.msh", {}, {"MshFileVersion": version}, partitions=3))
+    check_block(mesh)
+    assert set(mesh.groups) == {"Left", "all", "2", "feet"}
+
+
 def test_groups_of_a_file_with_one_entity_stay_apart(tmp_path):
     tags = {"gmsh:physical": [[1, 2]], "gmsh:geometrical": [[0, 0]]}
     points = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [7, 7, 7]]

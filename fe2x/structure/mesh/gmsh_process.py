@@ -44,15 +44,23 @@ def _raise_first_error() -> None:
             raise ValueError(line.partition(":")[2].strip())
 
 
+def _group_numbers(dimension: int, entity: int, by_element: bool) -> list[int]:
+    # A partitioned mesh has pieces of its entities, and new ones of a lower dimension between them.
+    parent_dimension, parent = gmsh.model.getParent(dimension, entity)
+    if parent_dimension > dimension:
+        return []
+    if not by_element:
+        return list(gmsh.model.getPhysicalGroupsForEntity(dimension, entity))
+    number = entity if parent_dimension < 0 else parent
+    return [number] if number else []
+
+
 def _contents(by_element: bool) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     arrays = {"tags": tags, "points": coordinates}
     blocks: list[dict[str, Any]] = []
     for dimension, entity in gmsh.model.getEntities():
-        if by_element:
-            numbers = [entity] if entity else []
-        else:
-            numbers = gmsh.model.getPhysicalGroupsForEntity(dimension, entity)
+        numbers = _group_numbers(dimension, entity, by_element)
         groups = [gmsh.model.getPhysicalName(dimension, abs(n)) or str(abs(n)) for n in numbers]
         for kind, labels, nodes in zip(
             *gmsh.model.mesh.getElements(dimension, entity), strict=True

@@ -128,7 +128,7 @@ def _check_labels(path: Path, keys: Indices) -> None:
 def _notes(elements: Elements, top: int) -> list[str]:
     name = elements.type
     if elements.dimension < top:
-        return [f"its {name} elements carry no load here."]
+        return [f"its {name} elements only mark places here, and add no stiffness."]
     notes = []
     if name.startswith("CPE"):
         notes.append(f"{name} is for plane strain; in fe2x the material's hypothesis decides that.")
