@@ -10,7 +10,7 @@ from fe2x.errors import InputError
 from fe2x.materials.protocol import Array
 from fe2x.structure.constraints import Constraints
 from fe2x.structure.elements import field_cells
-from fe2x.structure.mesh.data import coordinates
+from fe2x.structure.mesh.data import MeshData, coordinates
 from fe2x.structure.mesh.shapes import Indices
 from fe2x.structure.selection import Selector
 
@@ -41,6 +41,41 @@ def check_held(selector: Selector, constraints: Constraints) -> None:
         raise InputError(
             f"{mesh.source} falls into {parts:,} separate parts. Merge the nodes that coincide."
         )
+    free, centres = _free_motions(mesh, constraints, parts, part_of)
+    if not free.size:
+        return
+    part = np.linalg.norm(free, axis=(1, 2)).argmax()
+    what, joined = "the structure", ""
+    if parts > 1:
+        label = mesh.labels[part_of == part][0]
+        what = f"the part with element {label}, around {coordinates(centres[part])},"
+        joined = f" {mesh.source} has {parts} parts that share no edge or face."
+    raise InputError(
+        f"{what} is free to move: it can {_motions(free[part], mesh.dimension)}. "
+        f"Add a support that holds it.{joined}"
+    )
+
+
+def hourglass_notes(selector: Selector) -> tuple[str, ...]:
+    """Reduced elements have modes that no Gauss point feels. Only neighbours hold these: any one
+    in the plane, and in a solid two that do not lie in a row."""
+    mesh, numbers = selector.mesh, selector.facet_numbers
+    if not mesh.element.endswith("R"):
+        return ()
+    shared = np.bincount(numbers.ravel())[numbers] > 1
+    directions = sum(shared[:, pair].any(axis=1) for pair in _OPPOSITE[mesh.dimension])
+    if not len(loose := mesh.labels[directions < mesh.dimension - 1]):
+        return ()
+    return (
+        f"element {loose[0]} has too few neighbours for {mesh.element}, and may distort without "
+        f'straining (hourglassing). Use two elements across, or element = "{mesh.element[:-1]}".',
+    )
+
+
+def _free_motions(
+    mesh: MeshData, constraints: Constraints, parts: int, part_of: Indices
+) -> tuple[Array, Array]:
+    """(parts, rigid modes, free motions), and the centres (parts, d) that the modes turn about."""
     nodes, owners = np.divmod(np.unique(field_cells(mesh) * parts + part_of[:, None]), parts)
     points = mesh.points[nodes]
     centres = np.array([points[owners == part].mean(axis=0) for part in range(parts)])
@@ -63,40 +98,7 @@ def check_held(selector: Selector, constraints: Constraints) -> None:
         blocks.append(spread(modes[hinges, i], hinges) - spread(modes[hinges + 1, i], hinges + 1))
     conditions = vstack(blocks)
     values, vectors = np.linalg.eigh((conditions.T @ conditions).toarray())
-    free = vectors[:, values <= 1e-12 * values[-1]].reshape(parts, count, -1)
-    if free.size:
-        part = np.linalg.norm(free, axis=(1, 2)).argmax()
-        what = (
-            "the structure"
-            if parts == 1
-            else (
-                f"the part with element {mesh.labels[part_of == part][0]}, around "
-                f"{coordinates(centres[part])},"
-            )
-        )
-        joined = (
-            "" if parts == 1 else f" {mesh.source} has {parts} parts that share no edge or face."
-        )
-        raise InputError(
-            f"{what} is free to move: it can {_motions(free[part], mesh.dimension)}. "
-            f"Add a support that holds it.{joined}"
-        )
-
-
-def hourglass_notes(selector: Selector) -> tuple[str, ...]:
-    """Reduced elements have modes that no Gauss point feels. Only neighbours hold these: any one
-    in the plane, and in a solid two that do not lie in a row."""
-    mesh, numbers = selector.mesh, selector.facet_numbers
-    if not mesh.element.endswith("R"):
-        return ()
-    shared = np.bincount(numbers.ravel())[numbers] > 1
-    directions = sum(shared[:, pair].any(axis=1) for pair in _OPPOSITE[mesh.dimension])
-    if not len(loose := mesh.labels[directions < mesh.dimension - 1]):
-        return ()
-    return (
-        f"element {loose[0]} has too few neighbours for {mesh.element}, and may distort without "
-        f'straining (hourglassing). Use two elements across, or element = "{mesh.element[:-1]}".',
-    )
+    return vectors[:, values <= 1e-12 * values[-1]].reshape(parts, count, -1), centres
 
 
 def _parts(facet_numbers: Indices) -> tuple[int, Indices]:
