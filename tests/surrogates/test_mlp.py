@@ -52,6 +52,10 @@ def altered(mlp, shift):
     return MLP(replace(mlp.model, network=network), mlp.hypothesis, mlp.provenance)
 
 
+def without_limit(mlp):
+    return MLP(replace(mlp.model, return_limit=None), mlp.hypothesis, mlp.provenance)
+
+
 @pytest.mark.parametrize("name", LAWS)
 @given(seed=SEEDS)
 def test_a_turned_strain_gives_the_turned_stress(name, seed):
@@ -153,8 +157,33 @@ def test_warnings_mark_the_points_that_they_apply_to():
     assert gaining.warnings[NEGATIVE_DISSIPATION].all()
 
 
-def test_a_point_that_cycles_keeps_the_networks_stress_for_the_step():
-    mlp = trained("interior")
+@pytest.mark.parametrize(("name", "shift"), [("interior", 0), ("metal", 0), ("metal", 1e-3)])
+def test_the_stress_has_no_jump_from_zero_into_flow(name, shift):
+    """Across a jump, the largest change of stress in a step would not fall with the step."""
+    mlp, changes = altered(trained(name), [0, 0, shift]), []
+    for steps in (4_000, 40_000):
+        ramp = np.linspace(0, 4e-3, steps)[:, None] * [1.0, -0.33, 0.0]
+        stress = mlp.update(ramp, mlp.initial_state(steps)).stress
+        changes.append(np.abs(np.diff(stress, axis=0)).max())
+    assert changes[1] < changes[0] / 5
+
+
+@pytest.mark.parametrize("name", ["metal", "plane_strain"])
+def test_the_limit_leaves_real_flow_alone_and_its_tangent_is_exact(name):
+    mlp = trained(name)
+    free, strain = without_limit(mlp), np.geomspace(1e-6, 6e-3, 2000)[:, None] * [1.0, -0.5, 0.4]
+    state = mlp.initial_state(len(strain))
+    assert np.array_equal(*(one.update(strain[-50:], state[-50:]).stress for one in (mlp, free)))
+    for shift in (1e-5, 1e-3):  # so that first Δγ, and then the stress's size sets the limit
+        eager = altered(mlp, shift * np.eye(mlp.model.space.dimension + 1)[-1])
+        found = eager.update(strain, state)
+        cut = (found.stress != without_limit(eager).update(strain, state).stress).any(axis=1)
+        expected = central_differences(eager, strain[cut], state[cut], 1e-11)
+        assert cut.any() and relative_error(found.tangent[cut], expected) < 1e-5
+
+
+def test_without_a_limit_a_point_that_cycles_keeps_the_networks_stress_for_the_step():
+    mlp = without_limit(trained("interior"))
     ramp = np.linspace(1e-3, 4e-3, 3000)[:, None] * [1.0, -0.33, 0.0]
     first = np.argmax(mlp.update(ramp, mlp.initial_state(len(ramp))).peeq > 0)
     inside, outside, virgin = ramp[[first - 1]], ramp[[first]], mlp.initial_state(1)
@@ -185,6 +214,7 @@ def test_an_mlp_of_format_1_opens():
     mlp = fe2x.load_material(DATA / "formats" / "mlp-1.safetensors")
     shear = follow(mlp, np.linspace(0, [0, 0, 0.01], 11)[1:]).stress[-1, 2]
     assert shear == pytest.approx(116.8, rel=0.02)  # J2's closed form
+    assert mlp.model.return_limit is None
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 import fe2x
+from fe2x.surrogates.mlp.material import MLP
 
 
 @pytest.mark.parametrize("name", ["foam-mlp", "foam-network"])
@@ -16,6 +17,15 @@ def test_the_plate_with_an_export_gives_the_surrogates_curve(tmp_path, name):
         expected.history["load.force"], rel=tolerance
     )
     assert (tmp_path / "material.inp").read_text() in (tmp_path / "plate.inp").read_text()
+
+
+def test_an_exported_mlp_with_a_return_limit_does_not_cycle_at_a_tight_tolerance(tmp_path):
+    library = fe2x.load_material("foam-mlp")
+    model = replace(library.model, return_limit=library.model.return_limit or 2.7e5)
+    fe2x.export(MLP(model, library.hypothesis, library.provenance), tmp_path)
+    table = (tmp_path / "umat.toml").read_text()
+    (tmp_path / "tight.toml").write_text(table[: table.index("precision")])
+    assert fe2x.run("plate", tmp_path / "tight.toml", fixed=True).summary["status"] == "converged"
 
 
 def test_the_written_job_never_replaces_the_mesh_of_its_case(tmp_path):

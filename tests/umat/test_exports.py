@@ -30,6 +30,8 @@ def surrogate(name):
     kind, hypothesis = name.split()
     if kind == "network":
         return random_network(5, hypothesis, units=13, modes=7)
+    if kind == "unlimited":
+        return fe2x.load_material(DATA / "formats" / "mlp-1.safetensors")
     if name == "mlp plane_strain":
         return surrogate("mlp 3d").under(fe2x.Hypothesis.PLANE_STRAIN)
     law = fe2x.J2(hypothesis=hypothesis, **ALUMINIUM)
@@ -90,7 +92,7 @@ def increments_of(strains):
     return np.diff(strains, axis=0, prepend=0)
 
 
-@pytest.mark.parametrize("name", EXPORTS)
+@pytest.mark.parametrize("name", [*EXPORTS, "unlimited plane_stress"])
 def test_an_export_matches_its_surrogate_along_a_cyclic_path(call, name):
     material, strains = surrogate(name), cyclic_path(name)
     ours = LAYOUTS[material.hypothesis][2]

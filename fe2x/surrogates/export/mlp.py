@@ -19,6 +19,7 @@ def kernel(mlp: MLP) -> Kernel:
         "BASELINE": model.baseline,
         "BAND": model.band,
         "FLOW_LIMIT": model.flow_limit,
+        "RETURN_LIMIT": model.return_limit or 0.0,
         "COMPLIANCE": np.linalg.inv(model.stiffness),
         "ORDERS": np.abs(mirrors).argmax(axis=2),
         "SIGNS": mirrors[:, 0].sum(axis=1),

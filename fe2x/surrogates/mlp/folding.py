@@ -36,9 +36,9 @@ def symmetries(d: int, symmetric: bool) -> tuple[Array, Array, Array]:
 
 def folded_answer(
     network: Perceptron, trial: Array, peeq: Array, symmetric: bool, band: float, tangent: str
-) -> tuple[Array, Array, Array]:
-    """For trial values (d, points): the principal stresses, Δγ (points,), and
-    ∂stresses/∂trial (d, d, points), as exact as `tangent` asks."""
+) -> tuple[Array, Array]:
+    """For trial values (d, points): the principal stresses and Δγ, (d + 1, points), and their
+    Jacobian by the trial values, (d + 1, d, points), as exact as `tangent` asks."""
     d, points = trial.shape
     mirrors, walls, sides = symmetries(d, symmetric)
     distance = np.clip(walls @ trial / band, -1, 1)
@@ -51,17 +51,14 @@ def folded_answer(
     mirror: Array = np.take(mirrors.transpose(1, 2, 0), image, axis=2)
     weight = weights[point, image]
     folded = np.einsum("ijp,jp->ip", mirror, trial.take(point, axis=1))
-    outputs, jacobian = network(np.vstack([folded, peeq[point]]), tangent)
-    stress = np.einsum("ijp,ip->jp", mirror, outputs[:d])
+    answers, jacobian = network(np.vstack([folded, peeq[point]]), tangent)
+    answers[:d] = np.einsum("ijp,ip->jp", mirror, answers[:d])
     if tangent != "none":
-        jacobian = weight * product(product(mirror.swapaxes(0, 1), jacobian), mirror)
-        jacobian += stress[:, None] * gradients[point, image].T
+        jacobian = weight * product(jacobian, mirror)
+        jacobian[:d] = product(mirror.swapaxes(0, 1), jacobian[:d])
+        jacobian += answers[:, None] * gradients[point, image].T
     starts = np.searchsorted(point, np.arange(points))
-    return (
-        np.add.reduceat(weight * stress, starts, axis=1),
-        np.add.reduceat(weight * outputs[d], starts),
-        np.add.reduceat(jacobian, starts, axis=2),
-    )
+    return np.add.reduceat(weight * answers, starts, 1), np.add.reduceat(jacobian, starts, 2)
 
 
 def _blend(distance: Array, walls: Array, sides: Array) -> tuple[Array, Array]:

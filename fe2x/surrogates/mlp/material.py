@@ -10,6 +10,7 @@ from fe2x.materials.base import Hints, Trial
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.protocol import Array, State
 from fe2x.surrogates.mlp.folding import folded_answer
+from fe2x.surrogates.mlp.limiting import limited_return
 from fe2x.surrogates.mlp.model import Model
 from fe2x.surrogates.mlp.principal import derivative, from_principal, principal_frame
 from fe2x.surrogates.surrogate import Provenance, Surrogate
@@ -51,9 +52,10 @@ class MLP(Surrogate):
         stress = state[:, n:PEEQ] + (strain - state[:, :n]) @ self._stiffness.T
         stress = stress.T.copy()  # from here on, the points are on the last axis
         trial, axes = principal_frame(stress, space)
-        values, flow, jacobian = folded_answer(
+        answers, jacobian = folded_answer(
             model.network, trial, old_peeq, model.symmetric, model.band, hints.tangent
         )
+        flow, (values, jacobian) = answers[-1], limited_return(model, trial, answers, jacobian)
         loaded = np.linalg.norm(trial, axis=0) > model.baseline / 2
         flowing = (flow > 0) & loaded
         switches = _count_switches(flowing, hints)
@@ -83,10 +85,11 @@ class MLP(Surrogate):
     def _held(self, switches: Array, flow: Array) -> NDArray[np.bool_]:
         """The points that keep the network's stress for the rest of this step.
 
-        The update jumps where Δγ changes sign, so equilibrium may lie in the gap, and Newton's
-        method then cycles. A point that truly unloads, far beyond the noise, is let go.
+        Without a return limit, the update jumps where Δγ changes sign, and Newton's method may
+        cycle across the gap. A point that truly unloads, far beyond the noise, is let go.
         """
-        return (switches >= _SWITCHES_BEFORE_HOLDING) & (flow > -10 * self.model.flow_noise)
+        cycling = (switches >= _SWITCHES_BEFORE_HOLDING) & (self.model.return_limit is None)
+        return cycling & (flow > -10 * self.model.flow_noise)
 
     def _gains_energy(self, trial: Array, values: Array) -> NDArray[np.bool_]:
         """Where σ·Δεp is negative by more than the fit's own scatter explains."""

@@ -27,6 +27,8 @@ class Model:
             half of it is below every sample, and is elastic.
         band: the half-width, as a stress, of the blend at the sector's walls.
         flow_limit: the Δγ above which the material asks for half the step.
+        return_limit: the longest return from the trial stress for a unit of Δγ; see `limiting`.
+            A file that has none keeps its jump.
         stress_noise, flow_noise: the root-mean-square errors of the fit.
         rays: the sampled directions, (paths, d), of unit length.
         reach: the largest trial stress norm and old peeq on each of them, (paths, 2).
@@ -38,6 +40,7 @@ class Model:
     baseline: float
     band: float
     flow_limit: float
+    return_limit: float | None
     stress_noise: float
     flow_noise: float
     rays: Array
@@ -63,6 +66,7 @@ class Model:
     def record(self) -> Record:
         """The numbers by name."""
         facts = {name: getattr(self, name) for name in ("symmetric", *_NUMBERS)}
+        facts |= {"return_limit": self.return_limit} if self.return_limit else {}
         arrays = {"stiffness": self.stiffness, "rays": self.rays, "reach": self.reach}
         return Record(facts, arrays | self.network.arrays())
 
@@ -78,10 +82,12 @@ class Model:
             raise ValueError("its stiffness is not positive definite")
         if not len(rays):
             raise ValueError("it has no sampled rays")
+        limited = "return_limit" in record.facts
         return cls(
             network=Perceptron.from_record(record, d),
             stiffness=stiffness,
             symmetric=bool(record.facts["symmetric"]),
+            return_limit=positive_number(record, "return_limit") if limited else None,
             rays=rays,
             reach=finite_array(record, "reach", len(rays), 2),
             **{name: positive_number(record, name) for name in _NUMBERS},

@@ -36,17 +36,17 @@ class Perceptron:
     output_scale: Array
 
     def __call__(self, inputs: Array, tangent: str = "none") -> tuple[Array, Array]:
-        """For inputs (d + 1, points): outputs of that shape, and the stresses' Jacobian by the
-        trial stresses, (d, d, points). `tangent` is as in `Hints`; with "none" that is zero."""
+        """For inputs (d + 1, points): outputs of that shape, and their Jacobian by the trial
+        stresses, (d + 1, d, points). `tangent` is as in `Hints`; with "none" that is zero."""
         d, points, real = len(inputs) - 1, inputs.shape[1], _JACOBIAN_TYPES[tangent]
-        outputs, jacobian = np.empty((d + 1, points)), np.zeros((d, d, points))
+        outputs, jacobian = np.empty((d + 1, points)), np.zeros((d + 1, d, points))
         normalised = (inputs - self.input_mean[:, None]) / self.input_scale[:, None]
         for start in range(0, points, _CHUNK):
             at = slice(start, start + _CHUNK)
             outputs[:, at], slopes = self._forward(normalised[:, at], real)
             if real:
                 jacobian[:, :, at] = self._chain(slopes, real)
-        jacobian *= (self.output_scale[:d, None] / self.input_scale[:d])[:, :, None]
+        jacobian *= (self.output_scale[:, None] / self.input_scale[:d])[:, :, None]
         return self.output_mean[:, None] + self.output_scale[:, None] * outputs, jacobian
 
     def _forward(self, inputs: Array, real: torch.dtype | None) -> tuple[Array, list[Tensor]]:
@@ -66,7 +66,7 @@ class Perceptron:
         columns = []
         for column in first.T[:-1]:
             signal = ((second * column) @ slopes[0]).mul_(slopes[1])
-            columns.append(last[:-1] @ (third @ signal).mul_(slopes[2]))
+            columns.append(last @ (third @ signal).mul_(slopes[2]))
         return torch.stack(columns, dim=1).numpy()
 
     def arrays(self) -> dict[str, Array]:

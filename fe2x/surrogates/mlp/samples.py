@@ -21,6 +21,11 @@ class Samples(NamedTuple):
     inputs: Array
     targets: Array
 
+    @property
+    def returns(self) -> Array:
+        """(rows,), how far each stress lies from its trial stress."""
+        return np.linalg.norm((self.inputs - self.targets)[:, :-1], axis=1)
+
 
 def path_samples(path: LoadPath, dataset: Dataset) -> Samples:
     """The steps of a path."""

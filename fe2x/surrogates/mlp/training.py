@@ -21,6 +21,9 @@ HELD_OUT = 0.1
 # The share of a typical path's largest Δγ above which a step is halved: 10⁻³ for the foam.
 _FLOW_LIMIT = 0.5
 _BAND_IN_BASELINES = 2.0
+# The limit on a return, over the longest that was sampled for the same Δγ. A lower one cuts into
+# real flow near first yield, and a higher one makes the update steep where it used to jump.
+_RETURN_MARGIN = 4.0
 
 
 class Trained(NamedTuple):
@@ -68,6 +71,7 @@ def train_mlp(
         baseline=baseline,
         band=_BAND_IN_BASELINES * baseline,
         flow_limit=rounded(_FLOW_LIMIT * float(np.median(largest_flows))),
+        return_limit=_return_limit(joined(paths)),
         stress_noise=_rms(misfit[:, :-1]),
         flow_noise=_rms(misfit[:, -1]),
         rays=np.array([trial[-1] / np.linalg.norm(trial[-1]) for trial in trials]),
@@ -121,13 +125,18 @@ def _split(
     masks = np.split(unseen, np.cumsum([len(path.inputs) for path in paths])[:-1])
     kept = [Samples(p.inputs[~out], p.targets[~out]) for p, out in zip(paths, masks, strict=True)]
     if interior:
-        overshoot = np.linalg.norm((everything.inputs - everything.targets)[:, :-1], axis=1)
-        flow_rate = everything.targets[:, -1].sum() / overshoot.sum()
+        flow_rate = everything.targets[:, -1].sum() / everything.returns.sum()
         kept = [with_interior(path, flow_rate, random) for path in kept]
     if merge_steps:
         for path, out in zip(dataset.paths, masks, strict=True):
             kept.append(merged_samples(path, dataset, ~out, random))
     return joined(kept), Samples(everything.inputs[unseen], everything.targets[unseen])
+
+
+def _return_limit(samples: Samples) -> float:
+    flow = samples.targets[:, -1]
+    clear = flow > 0.05 * flow.max()
+    return _RETURN_MARGIN * float((samples.returns[clear] / flow[clear]).max())
 
 
 def _reach(path: Samples) -> tuple[float, float]:

@@ -6,11 +6,12 @@
 constexpr int ROW[6] = {0, 1, D == 2 ? 0 : 2, 0, 0, 1};
 constexpr int COLUMN[6] = {0, 1, D == 2 ? 1 : 2, 1, 2, 2};
 
-// Principal stresses with their derivatives by the trial values, and the plastic increment.
+// The principal stresses and, at FLOW, the plastic increment; and their derivatives by the trial
+// values.
+constexpr int FLOW = D;
 struct Return {
-    double values[D];
-    double jacobian[D][D];
-    double flow;
+    double values[D + 1];
+    double jacobian[D + 1][D];
 };
 
 // Row 0 of a signal is its value, and row 1 + k its derivative by principal trial stress k.
@@ -55,12 +56,12 @@ Return network(const double (&trial)[D], double peeq, const int (&order)[D], dou
     apply_gelu(a);
     apply_layer(WEIGHT3, BIAS3, a, out);
     Return result;
-    for (int i = 0; i < D; ++i) {
-        const int own = order[i];
-        result.values[own] = sign * (OUTPUT_MEAN[i] + OUTPUT_SCALE[i] * out[0][i]);
-        for (int k = 0; k < D; ++k) result.jacobian[own][k] = sign * OUTPUT_SCALE[i] * out[1 + k][i];
+    for (int i = 0; i <= D; ++i) {
+        const int own = i == FLOW ? FLOW : order[i];
+        const double flip = i == FLOW ? 1 : sign;
+        result.values[own] = flip * (OUTPUT_MEAN[i] + OUTPUT_SCALE[i] * out[0][i]);
+        for (int k = 0; k < D; ++k) result.jacobian[own][k] = flip * OUTPUT_SCALE[i] * out[1 + k][i];
     }
-    result.flow = OUTPUT_MEAN[D] + OUTPUT_SCALE[D] * out[0][D];
     return result;
 }
 
@@ -88,8 +89,7 @@ Return folded_network(const double (&trial)[D], double peeq)
         if (!(weights[image] > 0)) continue;
         const double weight = weights[image] / total;
         const Return one = network(trial, peeq, ORDERS[image], SIGNS[image]);
-        blend.flow += weight * one.flow;
-        for (int i = 0; i < D; ++i) {
+        for (int i = 0; i <= D; ++i) {
             blend.values[i] += weight * one.values[i];
             for (int k = 0; k < D; ++k)
                 blend.jacobian[i][k] += weight * one.jacobian[i][k] +
@@ -97,6 +97,29 @@ Return folded_network(const double (&trial)[D], double peeq)
         }
     }
     return blend;
+}
+
+// Cuts the return from the trial values to a length that vanishes where a step becomes elastic, so
+// that the stress does not jump there. Real flow returns by far less, and is left as it is.
+void limit_return(const double (&trial)[D], double size, Return &returned)
+{
+    double heading[D];
+    for (int i = 0; i < D; ++i) heading[i] = returned.values[i] - trial[i];
+    const double by_flow = RETURN_LIMIT * returned.values[FLOW], by_size = 2 * size - BASELINE;
+    const double allowed = std::min(by_flow, by_size), length = std::sqrt(dot(heading, heading));
+    if (!(allowed > 0 && allowed < length)) return;
+    for (int i = 0; i < D; ++i) {
+        heading[i] /= length;
+        returned.values[i] = trial[i] + allowed * heading[i];
+    }
+    for (int k = 0; k < D; ++k) {
+        double change[D];
+        for (int i = 0; i < D; ++i) change[i] = allowed / length * (returned.jacobian[i][k] - (i == k));
+        const double slope =
+            by_flow < by_size ? RETURN_LIMIT * returned.jacobian[FLOW][k] : 2 * trial[k] / size;
+        const double along = slope - dot(heading, change);
+        for (int i = 0; i < D; ++i) returned.jacobian[i][k] = (i == k) + change[i] + heading[i] * along;
+    }
 }
 
 inline void turn(double &first, double &second, double cosine, double sine)
@@ -143,7 +166,7 @@ void rotate_back(const double (&trial)[D], const double (&axes)[D][D], const Ret
             rotation[c][e] = axes[ROW[c]][ROW[e]] * axes[COLUMN[c]][COLUMN[e]] +
                              (e >= D) * axes[ROW[c]][COLUMN[e]] * axes[COLUMN[c]][ROW[e]];
     double local[SIZE][SIZE] = {};  // by the strain in the principal frame; STIFFNESS is isotropic
-    const double (&jacobian)[D][D] = returned.jacobian;
+    const double (&jacobian)[D + 1][D] = returned.jacobian;
     for (int a = 0; a < D; ++a)
         for (int b = 0; b < D; ++b)
             for (int k = 0; k < D; ++k) local[a][b] += jacobian[a][k] * STIFFNESS[k][b];
@@ -174,13 +197,16 @@ bool advance(const double (&old_stress)[SIZE], const double *old_state,
     }
     answer.state[0] = old_state[0];
     principal_frame(trial_stress, trial, axes);
-    if (std::sqrt(dot(trial, trial)) > BASELINE / 2) {  // anything less is below every sample
-        const Return returned = folded_network(trial, old_state[0]);
-        if (returned.flow > 0) {
+    const double size = std::sqrt(dot(trial, trial));
+    if (size > BASELINE / 2) {  // anything less is below every sample
+        Return returned = folded_network(trial, old_state[0]);
+        const double flow = returned.values[FLOW];
+        if (flow > 0) {
+            limit_return(trial, size, returned);
             rotate_back(trial, axes, returned, answer);
-            answer.state[0] += returned.flow;
+            answer.state[0] += flow;
         }
-        if (returned.flow > FLOW_LIMIT) answer.step_factor = 0.5;
+        if (flow > FLOW_LIMIT) answer.step_factor = 0.5;
     }
     answer.energy = answer.dissipation = 0;
     for (int i = 0; i < SIZE; ++i) {
