@@ -182,6 +182,18 @@ def test_the_limit_leaves_real_flow_alone_and_its_tangent_is_exact(name):
         assert cut.any() and relative_error(found.tangent[cut], expected) < 1e-5
 
 
+def test_a_point_that_cycles_through_the_limit_keeps_the_networks_own_stress():
+    mlp = altered(trained("metal"), [0, 0, 1e-5])
+    ramp, free = np.linspace(1e-4, 6e-3, 3000)[:, None] * [1.0, -0.5, 0.4], without_limit(mlp)
+    limited, own = (one.update(ramp, one.initial_state(3000)).stress for one in (mlp, free))
+    cut, trial = np.abs(limited - own).max(axis=1).argmax(), None
+    assert np.abs(limited - own).max() > 0.01
+    for iteration, point in enumerate([cut, -1] * 3 + [cut]):
+        hints = Hints(guess=trial and trial.state, iteration=iteration)
+        trial = evaluate(mlp, ramp[[point]], mlp.initial_state(1), hints)
+    assert trial.stress[0] == pytest.approx(own[cut])
+
+
 def test_without_a_limit_a_point_that_cycles_keeps_the_networks_stress_for_the_step():
     mlp = without_limit(trained("interior"))
     ramp = np.linspace(1e-3, 4e-3, 3000)[:, None] * [1.0, -0.33, 0.0]

@@ -2,8 +2,7 @@
 
 A fitted network does not give back exactly the trial stress where its Δγ is zero. The stress would
 jump there, equilibrium could lie in the gap, and Newton's method would cycle. So the return from
-the trial stress is cut to a length that vanishes with Δγ. Real flow returns by far less than that
-length, and is left as it is.
+the trial stress is cut to a length that vanishes with Δγ, and that real flow does not exceed.
 """
 
 import numpy as np

@@ -19,9 +19,12 @@ NEGATIVE_DISSIPATION = "the MLP's dissipation is negative"
 BEYOND_RANGE = "the MLP's input is beyond its training range"
 
 # The last columns of the state, after the strain and the stress. The two after PEEQ serve only
-# from one iteration to the next: the sign that Δγ had, and how often that has changed.
-PEEQ, FLOWED, SWITCHES = -3, -2, -1
-_SWITCHES_BEFORE_HOLDING = 2
+# from one iteration to the next: whether the point was elastic (0), limited (½) or flowing (1),
+# and how often that has changed.
+PEEQ, REGIME, SWITCHES = -3, -2, -1
+# The changes after which a point counts as cycling. With a return limit, Newton's method
+# nearly always finds its way alone.
+_SWITCHES, _SWITCHES_WITH_LIMIT = 2, 5
 
 
 class MLP(Surrogate):
@@ -55,17 +58,20 @@ class MLP(Surrogate):
         answers, jacobian = folded_answer(
             model.network, trial, old_peeq, model.symmetric, model.band, hints.tangent
         )
-        flow, (values, jacobian) = answers[-1], limited_return(model, trial, answers, jacobian)
-        loaded = np.linalg.norm(trial, axis=0) > model.baseline / 2
+        values, slopes = limited_return(model, trial, answers, jacobian)
+        flow, loaded = answers[-1], np.linalg.norm(trial, axis=0) > model.baseline / 2
         flowing = (flow > 0) & loaded
-        switches = _count_switches(flowing, hints)
-        plastic = flowing | self._held(switches, flow)
+        regime = np.where((values != answers[:-1]).any(axis=0), 0.5, flowing)
+        switches = _count_switches(regime, hints)
+        held = self._held(switches, flow)
+        values[:, held], slopes[:, :, held] = answers[:-1, held], jacobian[:-1, :, held]
+        plastic = flowing | held
         flow = np.where(flowing, flow, 0.0)
 
         stress = np.where(plastic, from_principal(values, axes, space), stress)
         tangent = np.repeat(self.elastic_stiffness()[:, :, None], len(strain), axis=2)
         if hints.tangent != "none":
-            turned = derivative(trial, values, jacobian, axes, space, tie=1e-6 * model.band)
+            turned = derivative(trial, values, slopes, axes, space, tie=1e-6 * model.band)
             np.copyto(tangent, self._stiffness.T @ turned[self._own], where=plastic)
         warnings = {
             NEGATIVE_DISSIPATION: plastic & self._gains_energy(trial, values),
@@ -76,7 +82,7 @@ class MLP(Surrogate):
             stress[self._own].T.copy(),
             tangent.transpose(2, 0, 1).copy(),
             peeq,
-            np.column_stack([strain, stress.T, peeq, flowing, switches]),
+            np.column_stack([strain, stress.T, peeq, regime, switches]),
             szz=stress[2] if self.hypothesis is Hypothesis.PLANE_STRAIN else None,
             step_factor=0.5 if flow.max() > model.flow_limit else 1.0,
             warnings={message: at for message, at in warnings.items() if at.any()},
@@ -85,11 +91,12 @@ class MLP(Surrogate):
     def _held(self, switches: Array, flow: Array) -> NDArray[np.bool_]:
         """The points that keep the network's stress for the rest of this step.
 
-        Without a return limit, the update jumps where Δγ changes sign, and Newton's method may
-        cycle across the gap. A point that truly unloads, far beyond the noise, is let go.
+        Newton's method may cycle where Δγ changes sign: across the jump, or through the steep
+        stretch that a return limit puts in its place. A point that truly unloads, far beyond
+        the noise, is let go.
         """
-        cycling = (switches >= _SWITCHES_BEFORE_HOLDING) & (self.model.return_limit is None)
-        return cycling & (flow > -10 * self.model.flow_noise)
+        most = _SWITCHES_WITH_LIMIT if self.model.return_limit else _SWITCHES
+        return (switches >= most) & (flow > -10 * self.model.flow_noise)
 
     def _gains_energy(self, trial: Array, values: Array) -> NDArray[np.bool_]:
         """Where σ·Δεp is negative by more than the fit's own scatter explains."""
@@ -115,7 +122,7 @@ class MLP(Surrogate):
         return cls(Model.from_record(parameters, hypothesis), hypothesis, provenance)
 
 
-def _count_switches(flowing: NDArray[np.bool_], hints: Hints) -> Array:
+def _count_switches(regime: Array, hints: Hints) -> Array:
     if hints.guess is None or hints.iteration == 0:
-        return np.zeros(len(flowing))
-    return hints.guess[:, SWITCHES] + (hints.guess[:, FLOWED] != flowing)
+        return np.zeros(len(regime))
+    return hints.guess[:, SWITCHES] + (hints.guess[:, REGIME] != regime)

@@ -21,9 +21,6 @@ HELD_OUT = 0.1
 # The share of a typical path's largest Δγ above which a step is halved: 10⁻³ for the foam.
 _FLOW_LIMIT = 0.5
 _BAND_IN_BASELINES = 2.0
-# The limit on a return, over the longest that was sampled for the same Δγ. A lower one cuts into
-# real flow near first yield, and a higher one makes the update steep where it used to jump.
-_RETURN_MARGIN = 4.0
 
 
 class Trained(NamedTuple):
@@ -134,9 +131,13 @@ def _split(
 
 
 def _return_limit(samples: Samples) -> float:
+    """The longest return for a unit of Δγ, among the samples that clearly flow.
+
+    A margin would do harm: the update would soften where the limit cuts it.
+    """
     flow = samples.targets[:, -1]
     clear = flow > 0.05 * flow.max()
-    return _RETURN_MARGIN * float((samples.returns[clear] / flow[clear]).max())
+    return float((samples.returns[clear] / flow[clear]).max())
 
 
 def _reach(path: Samples) -> tuple[float, float]:

@@ -100,7 +100,7 @@ Return folded_network(const double (&trial)[D], double peeq)
 }
 
 // Cuts the return from the trial values to a length that vanishes where a step becomes elastic, so
-// that the stress does not jump there. Real flow returns by far less, and is left as it is.
+// that the stress does not jump there. Real flow does not exceed that length.
 void limit_return(const double (&trial)[D], double size, Return &returned)
 {
     double heading[D];
