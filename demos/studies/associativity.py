@@ -4,15 +4,18 @@ import numpy as np
 from study import study
 
 from fe2x.report.style import styled
+from fe2x.surrogates.paired_plan import baseline_of
 from fe2x.surrogates.recorder import Recorder
+from fe2x.surrogates.scale import measure_scale
 
-STEP, FINAL_PEEQ, ANGLES = 20.0, 0.04, (-30, 0, 30)
+# A step is 20 baselines of the paired plan: for the foam, the paper's 20 MPa.
+BASELINES, FINAL_PEEQ, ANGLES = 20, 0.04, (-30, 0, 30)
 
 
-def load(cell, degrees):
-    """Equal steps of the elastic trial stress in one direction."""
+def load(cell, size, degrees):
+    """Steps of this `size` of the elastic trial stress in one direction."""
     theta, point = np.radians(degrees), Recorder(cell)
-    step = STEP * np.linalg.solve(cell.elastic_stiffness(), [np.cos(theta), np.sin(theta), 0])
+    step = size * np.linalg.solve(cell.elastic_stiffness(), [np.cos(theta), np.sin(theta), 0])
     while point.peeq < FINAL_PEEQ and np.abs(point.strain).max() < 2:
         point.step(point.strain + step)
     return point.path()
@@ -28,9 +31,9 @@ def normal(paths, peeq):
 
 with study(__file__, __doc__, structural=False) as work, styled(8.0, 6.0) as figure:
     plane, *panels = figure.subplots(2, 2).ravel()
-    gaps = []
+    size, gaps = BASELINES * baseline_of(measure_scale(work.cell)), []
     for degrees, axes in zip(ANGLES, panels, strict=True):
-        paths = [load(work.cell, degrees + offset) for offset in (-5, 0, 5)]
+        paths = [load(work.cell, size, degrees + offset) for offset in (-5, 0, 5)]
         path = paths[1]
         plastic = path.strain - path.stress @ np.linalg.inv(work.cell.elastic_stiffness()).T
         kept = (path.peeq[1:] > 0.002) & (path.peeq[1:] <= FINAL_PEEQ)

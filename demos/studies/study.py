@@ -29,9 +29,9 @@ class Study:
 
     @cached_property
     def cell(self):
-        """The material that is sampled."""
+        """The material that is sampled. The studies are in plane stress."""
         with together(world()):
-            return fe2x.load_material(self._options.cell)
+            return fe2x.load_material(self._options.cell, hypothesis="plane_stress")
 
     @cached_property
     def dataset(self):

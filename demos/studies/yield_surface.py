@@ -3,6 +3,7 @@
 import numpy as np
 from study import study
 
+import fe2x
 from fe2x.report.style import styled
 from fe2x.surrogates.scale import onset
 
@@ -29,6 +30,8 @@ def closed(sector):
 
 
 with study(__file__, __doc__, structural=False) as work:
+    if work.dataset.scale.asymmetric:
+        raise fe2x.InputError(f"{work.cell.name}: this study needs equal tension and compression.")
     sectors = {0.0: np.array([first_yield(work.cell, t) for t in np.radians(range(-45, 46, 3))])}
     sectors |= {level: np.array(contour(work.dataset.paths, level)) for level in LEVELS}
     with styled(9.0, 4.0) as figure:

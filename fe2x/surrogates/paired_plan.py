@@ -96,9 +96,14 @@ def paired_plan(hypothesis: Hypothesis, scale: Scale, options: PairedOptions) ->
         spacing=spacing,
         steps=options.steps,
         small_steps=options.small_steps,
-        baseline=rounded(_BASELINE * scale.yield_stress),
+        baseline=baseline_of(scale),
         ceiling=_CEILING * scale.yield_stress,
     )
+
+
+def baseline_of(scale: Scale) -> float:
+    """The plan's small step, a stress."""
+    return rounded(_BASELINE * scale.yield_stress)
 
 
 def rounded(size: float) -> float:

@@ -50,6 +50,12 @@ def test_the_point_studies_find_von_mises_ellipse_and_associated_flow(play):
     assert np.array(play("associativity"), dtype=float)[:, 1].max() < 0.5
 
 
+def test_the_flow_study_takes_a_material_in_pascal(play, tmp_path):
+    steel = tmp_path / "steel.toml"
+    steel.write_text('model = "j2"\nyoung = 2e11\npoisson = 0.3\nyield_stress = 3e8\n')
+    assert np.array(play("associativity", "--cell", str(steel)), dtype=float)[:, 1].max() < 0.5
+
+
 def test_a_study_marks_a_run_that_diverges_and_goes_on(play, tmp_path):
     weak = tmp_path / "weak.toml"
     weak.write_text('model = "j2"\nyoung = 7e4\npoisson = 0.33\nyield_stress = 14.5\n')
