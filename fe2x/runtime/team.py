@@ -1,5 +1,6 @@
 """Threads that share the ranges of compiled kernels, which release the interpreter's lock."""
 
+import os
 import weakref
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -7,7 +8,20 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
+import numpy as np
+from numba import njit, types
+from numpy.typing import NDArray
+
 from fe2x.runtime import threads
+
+# Waking a thread takes as long as a short kernel. So one that waits first offers its core to other
+# processes this many times, a millisecond or two in all, and only then sleeps.
+_POLLS = 3000
+# A thread that finds the interpreter's lock taken sleeps too. So each starts so many polls later
+# than the one before, which by then is inside its kernel.
+_STAGGER = 20
+_POSTED, _DONE = 0, 8  # counts of jobs, a cache line apart
+_offer_core = types.ExternalFunction("sched_yield", types.intc())
 
 
 class Team:
@@ -15,12 +29,10 @@ class Team:
 
     def __init__(self, most: int) -> None:
         self.size = max(1, min(threads.budget(), most))
-        # Bare queues: an executor's futures would cost as much as the shorter kernels.
-        self._lanes: list[tuple[SimpleQueue, SimpleQueue]] = []
-        for _ in range(self.size - 1):
-            self._lanes.append((SimpleQueue(), SimpleQueue()))
-            Thread(target=_serve, args=self._lanes[-1], daemon=True).start()
-            weakref.finalize(self, self._lanes[-1][0].put, None)
+        self._members, self._process = [_Member(k) for k in range(1, self.size)], os.getpid()
+        for member in self._members:
+            Thread(target=member.serve, name=threads.TEAM_THREAD, daemon=True).start()
+            weakref.finalize(self, member.post, None)
 
     def split(self, start: int, stop: int) -> list[tuple[int, int]]:
         """One range a thread."""
@@ -31,13 +43,15 @@ class Team:
         """Call `work(*shared, *part)` for every part, side by side."""
         if len(parts) == 1:
             return [work(*shared, *parts[0])]
-        lanes = self._lanes[: len(parts) - 1]
-        for (jobs, _), part in zip(lanes, parts[1:], strict=True):
-            jobs.put((work, (*shared, *part)))
+        if os.getpid() != self._process:  # threads do not survive a fork
+            return [work(*shared, *part) for part in parts]
+        members = self._members[: len(parts) - 1]
+        for member, part in zip(members, parts[1:], strict=True):
+            member.post((work, (*shared, *part)))
         try:
             first = work(*shared, *parts[0])
         finally:
-            others = [results.get() for _, results in lanes]
+            others = [member.result() for member in members]
         for result in others:
             if isinstance(result, BaseException):
                 raise result
@@ -50,11 +64,47 @@ class Team:
         return [sum(entries) for entries in zip(*self.run(work, parts, *shared), strict=True)]
 
 
-def _serve(jobs: SimpleQueue, results: SimpleQueue) -> None:
-    while (job := jobs.get()) is not None:
-        work, arguments = job
-        try:
-            results.put(work(*arguments))
-        except Exception as error:
-            results.put(error)
-        del job, work, arguments  # an idle thread must not keep the arrays alive
+class _Member:
+    """One thread's jobs and results. An executor's futures would cost as much as short kernels."""
+
+    def __init__(self, number: int) -> None:
+        self._jobs: SimpleQueue = SimpleQueue()
+        self._results: SimpleQueue = SimpleQueue()
+        self._counts, self._delay = np.zeros(2 * _DONE, np.int64), number * _STAGGER
+
+    def post(self, job: tuple[Callable[..., Any], tuple] | None) -> None:
+        self._jobs.put(job)
+        self._counts[_POSTED] += 1
+
+    def result(self) -> Any:
+        _await_result(self._counts)
+        return self._results.get()
+
+    def serve(self) -> None:
+        while (job := self._jobs.get()) is not None:
+            work, arguments = job
+            try:
+                self._results.put(work(*arguments))
+            except Exception as error:
+                self._results.put(error)
+            del job, work, arguments  # an idle thread must not keep the arrays alive
+            _await_job(self._counts, self._delay)
+
+
+@njit(cache=True, nogil=True)
+def _await_result(counts: NDArray[np.int64]) -> None:
+    for _ in range(_POLLS):
+        if counts[_DONE] == counts[_POSTED]:
+            return
+        _offer_core()
+
+
+@njit(cache=True, nogil=True)
+def _await_job(counts: NDArray[np.int64], delay: int) -> None:
+    counts[_DONE] += 1
+    for _ in range(_POLLS):
+        if counts[_POSTED] > counts[_DONE]:
+            delay -= 1
+        if not delay:
+            return
+        _offer_core()

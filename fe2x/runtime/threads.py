@@ -10,6 +10,8 @@ _RANKS_ON_NODE = (
     "MV2_COMM_WORLD_LOCAL_SIZE",
     "SLURM_STEP_TASKS_PER_NODE",  # such as "16(x4),8"
 )
+#: The name of the threads of a `team.Team`.
+TEAM_THREAD = "fe2x team"
 _POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 

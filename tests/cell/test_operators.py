@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fe2x.rve.solver import green as greens
 from fe2x.rve.solver import grid as grids
 from fe2x.rve.solver.green_2d import PlaneGreen
 from fe2x.rve.solver.green_3d import VolumeGreen
@@ -73,7 +74,9 @@ def test_the_stencils_need_no_masked_instructions(tmp_path):
 def test_the_green_operator_inverts_the_reference_medium(shape, pores, threads, seed):
     random, d, (lame, shear) = np.random.default_rng(seed), len(shape), (0.3, 0.4)
     grid = random_grid(shape, pores, threads, random)
-    green = (PlaneGreen if d == 2 else VolumeGreen)(grid, lame, shear)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(greens, "_BATCH_BYTES", 500)
+        green = (PlaneGreen if d == 2 else VolumeGreen)(grid, lame, shear)
     for force in random.normal(size=(2, grid.dofs)):  # the first must leave nothing behind
         found = np.empty(grid.dofs)
         grid.team.run(green.forward, grid.parts, force)

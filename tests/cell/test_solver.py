@@ -10,6 +10,7 @@ from support import ALUMINIUM, central_differences, relative_error
 import fe2x
 from fe2x.materials.base import Hints, evaluate
 from fe2x.materials.voigt import stress_rotation
+from fe2x.runtime.forking import fork_out
 from fe2x.rve.solver import grid, stepping
 
 METAL = fe2x.J2(**ALUMINIUM)
@@ -231,3 +232,12 @@ def test_an_unconverged_cell_is_an_error(monkeypatch):
     cell = fe2x.Cell(holed(16, 16), POROUS)
     with pytest.raises(fe2x.ConvergenceError, match="point 1: the cell did not reach"):
         cell.update(np.array([[0, 0, 0], [0.02, 0, 0]]), cell.initial_state(2))
+
+
+def test_a_cell_with_threads_works_in_a_forked_process(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    monkeypatch.setattr(grid, "_PIXELS_A_THREAD", 10)
+    cell, found = fe2x.Cell(blobs(8, 20, 22), POROUS), {}
+    expected = [fe2x.drive(cell, winding(seed)).stress for seed in range(2)]
+    fork_out([[0], [1]], lambda seed: fe2x.drive(cell, winding(seed)).stress, found.__setitem__)
+    assert np.array_equal([found[0], found[1]], expected) and cell._stepper.grid.team.size == 2

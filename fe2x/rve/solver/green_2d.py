@@ -19,9 +19,8 @@ from numba import int64, uint8, uint64
 from fe2x.runtime.lanes import WIDTH, as_lanes
 from fe2x.rve.solver.compiled import Field, kernel
 from fe2x.rve.solver.green import Green
-from fe2x.rve.solver.grid import Grid, Slab
+from fe2x.rve.solver.grid import Grid
 from fe2x.rve.solver.masked import RUN, load, reverse, store
-from fe2x.rve.solver.plans import plan
 
 _LINE = 8  # complex numbers in a cache line
 
@@ -30,16 +29,12 @@ class PlaneGreen(Green):
     """The operator of a 2D grid."""
 
     def __init__(self, grid: Grid, lame: float, shear: float) -> None:
-        super().__init__(grid, lame, shear)
         (nx, ny), (hx, hy) = grid.shape, grid.spacing
         # An odd number of cache lines in a row keeps a column from crowding into one cache set.
         width = (-(-ny // _LINE) | 1) * _LINE
-        image, waves = pyfftw.empty_aligned((2, nx, width), "c8", n=64)
-        rows = [(slice(*slab.layers), slice(ny)) for slab in grid.slabs]
-        self._forward = [plan(image[own], waves[own], (1,), "FFTW_FORWARD").execute for own in rows]
-        self._back = [plan(waves[own], image[own], (1,), "FFTW_BACKWARD").execute for own in rows]
-        self._image, self._waves = image.view(np.float32), waves.view(np.float32)
-        self._nodes = self._runs(grid.nodes + grid.nodes // ny * (width - ny))
+        waves = pyfftw.empty_aligned((1, nx, width), "c8", n=64)
+        super().__init__(grid, lame, shear, waves[..., :ny], "c8")
+        self._waves, self.scatter, self.gather = waves[0].view(np.float32), _scatter, _gather
 
         angles = np.pi * np.arange(ny) / ny
         across, along = np.abs(np.cos(angles)) / hx, np.sin(angles) / hy
@@ -55,17 +50,9 @@ class PlaneGreen(Green):
             (pyfftw.empty_aligned((2, nx, 2, WIDTH), "f4", n=64), *span) for span in spans
         ]
 
-    def forward(self, force: Field, slab: Slab) -> None:
-        _scatter(force, self._image, *self._nodes[slab.number], *slab.layers)
-        self._forward[slab.number]()
-
     def couple(self) -> None:
         self._grid.team.run(_solve_waves, self._parts, self._factors, self._waves)
         _solve_plain_waves(self._factors, self._waves)
-
-    def backward(self, out: Field, slab: Slab) -> None:
-        self._back[slab.number]()
-        _gather(self._image, out, *self._nodes[slab.number])
 
 
 @kernel
@@ -131,12 +118,9 @@ def _solve_plain_waves(factors: Field, waves: Field) -> None:
 
 
 @kernel
-def _scatter(
-    vector: Field, image: Field, firsts: Field, masks: Field, start: int, stop: int
-) -> None:
-    flat = image[start:stop].reshape(-1)
-    for i in range(uint64(len(flat))):
-        flat[i] = 0
+def _scatter(vector: Field, image: Field, firsts: Field, masks: Field) -> None:
+    for i in range(uint64(image.size)):
+        image[0, i] = 0
     for run in range(uint64(len(firsts))):
         forces = load(vector, firsts[run, 1], masks[run, 0], 2)
         store(image, firsts[run, 0], masks[run, 1], forces)

@@ -13,7 +13,7 @@ from numba import uint64
 
 from fe2x.rve.solver.compiled import Field, inlined, kernel
 from fe2x.rve.solver.green import Green
-from fe2x.rve.solver.grid import Grid, Slab
+from fe2x.rve.solver.grid import Grid
 from fe2x.rve.solver.masked import RUN, load, split, store, weave
 from fe2x.rve.solver.plans import plan
 
@@ -25,13 +25,10 @@ class VolumeGreen(Green):
     """The operator of a 3D grid."""
 
     def __init__(self, grid: Grid, lame: float, shear: float) -> None:
-        super().__init__(grid, lame, shear)
         nx, ny, nz = grid.shape
-        forces, moved = (pyfftw.empty_aligned((3, *grid.shape), "f4", n=64) for _ in range(2))
         waves = pyfftw.empty_aligned((3, nx, ny, nz // 2 + 1), "c8", n=64)
-        layers = [(slice(None), slice(*slab.layers)) for slab in grid.slabs]
-        self._forward = [plan(forces[own], waves[own], (2, 3), "FFTW_FORWARD") for own in layers]
-        self._back = [plan(waves[own], moved[own], (2, 3), "FFTW_BACKWARD") for own in layers]
+        super().__init__(grid, lame, shear, waves, "f4")
+        self.scatter, self.gather = _scatter, _gather
         columns, factors = waves.reshape(3, nx, -1), self._factors().reshape(4, nx, -1)
         width, self._blocks = max(8, _BLOCK // nx // 8 * 8), []
         for first, last in grid.team.split(0, -(-columns.shape[2] // 8)):
@@ -39,20 +36,9 @@ class VolumeGreen(Green):
             starts = range(8 * first, 8 * last, width)
             spans = [slice(start, min(start + width, 8 * last)) for start in starts]
             self._blocks.append(([_block(columns[..., s], factors[..., s], room) for s in spans],))
-        forces[:] = 0  # and so the pores stay
-        self._forces, self._moved = forces.reshape(3, -1), moved.reshape(3, -1)
-        self._nodes = self._runs(grid.nodes)
-
-    def forward(self, force: Field, slab: Slab) -> None:
-        _scatter(force, self._forces, *self._nodes[slab.number])
-        self._forward[slab.number].execute()
 
     def couple(self) -> None:
         self._grid.team.run(_couple, self._blocks)
-
-    def backward(self, out: Field, slab: Slab) -> None:
-        self._back[slab.number].execute()
-        _gather(self._moved, out, *self._nodes[slab.number])
 
     def _factors(self) -> Field:
         """a and the components of v, (4, nx, ny, nz // 2 + 1)."""
@@ -117,6 +103,8 @@ def _twice(factors: Field, first: int, mask: int) -> Any:
 @kernel
 def _scatter(vector: Field, images: Field, firsts: Field, masks: Field) -> None:
     first, second, third = images[0], images[1], images[2]
+    for i in range(uint64(len(first))):
+        first[i] = second[i] = third[i] = 0
     for run in range(uint64(len(firsts))):
         place, mask, written = firsts[run, 0], masks[run, 0], masks[run, 1]
         x, y, z = split(load(vector, firsts[run, 1], mask, 3))

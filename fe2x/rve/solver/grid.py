@@ -30,7 +30,6 @@ class Slab(NamedTuple):
     number: int
     layers: Span
     pixels: list[Span]
-    nodes: Span
     dofs: Span
     corners: Runs
     around: Runs
@@ -90,6 +89,15 @@ class Grid:
         image[:, self.pixels] = field
         return image.reshape(len(field), *self.shape)
 
+    def nodes_in(self, layers: Span) -> Span:
+        """The nodes of some layers of x."""
+        return self._within(self.nodes, (0, len(self.nodes)), layers)
+
+    def _within(self, places: NDArray[np.uint32], span: Span, layers: Span) -> Span:
+        bounds = (np.array(layers) * (self.volume // self.shape[0])).astype(np.uint32)
+        start, stop = (span[0] + np.searchsorted(places[span[0] : span[1]], bounds)).tolist()
+        return start, stop
+
     def _slabs(self) -> list[Slab]:
         # With one more layer, wrapped round, every neighbour is a fixed distance away.
         node_numbers = np.pad(self._numbered(self.nodes), (0, 1), "wrap")
@@ -101,13 +109,12 @@ class Grid:
         phases = list(pairwise(np.cumsum([0, *self.counts]).tolist()))
 
         def slab(number: int, layers: Span) -> Slab:
-            bounds = (np.array(layers) * (self.volume // self.shape[0])).astype(np.uint32)
-            pixels = [_within(self.pixels, span, bounds) for span in phases]
-            first, last = nodes = _within(self.nodes, (0, len(self.nodes)), bounds)
+            pixels = [self._within(self.pixels, span, layers) for span in phases]
+            first, last = nodes = self.nodes_in(layers)
             corners = find_runs(node_numbers, pixel_places, offsets, pixels)
             around = find_runs(pixel_numbers, node_places, offsets[::-1].copy(), [nodes])
             dofs = self.dimension * first, self.dimension * last
-            return Slab(number, layers, pixels, nodes, dofs, corners, around)
+            return Slab(number, layers, pixels, dofs, corners, around)
 
         return self.team.run(slab, list(enumerate(self.team.split(0, self.shape[0]))))
 
@@ -115,9 +122,3 @@ class Grid:
         numbers = np.full(self.volume, ABSENT, np.int32)
         numbers[places] = np.arange(len(places), dtype=np.int32)
         return numbers.reshape(self.shape)
-
-
-def _within(places: NDArray[np.uint32], span: Span, bounds: NDArray[np.uint32]) -> Span:
-    """The part of a span whose ascending places lie between two bounds."""
-    start, stop = (span[0] + np.searchsorted(places[span[0] : span[1]], bounds)).tolist()
-    return start, stop
