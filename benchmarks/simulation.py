@@ -10,7 +10,7 @@ import numpy as np
 
 from fe2x.materials.protocol import Array
 from fe2x.runtime.spreading import deal
-from fe2x.structure.balancing import moving_time, rebalance
+from fe2x.structure.balancing import expected_costs, moving_time, rebalance
 from fe2x.structure.batches import _PARCEL_BYTES
 
 LATENCY, BANDWIDTH = 2e-6, 1e9  # seconds a message, and bytes a second for each rank
@@ -46,7 +46,7 @@ def simulate(work: Workload, ranks: int) -> dict[str, float]:
     points = work.state_bytes.shape[1]
     owners, moved = deal(np.ones(points), ranks).astype(np.int64), 0.0
     parts = dict.fromkeys(("cells", "waiting", "structure", "messages", "policy", "moves"), 0.0)
-    share = math.ceil(points / ranks)
+    share, expected = math.ceil(points / ranks), None
     answer = (np.zeros((share, 3)), np.zeros((share, 3, 3)), np.zeros(share), np.zeros(share))
     exchange = _gather(answer[0], ranks) + _gather(answer, ranks)
     exchange += _SMALL_GATHERS * _gather(0.0, ranks)
@@ -57,7 +57,8 @@ def simulate(work: Workload, ranks: int) -> dict[str, float]:
         parts["structure"] += len(step) * work.structure
         parts["messages"] += len(step) * exchange + _gather(np.zeros(share), ranks)
         start = time.perf_counter()
-        new = rebalance(step.sum(axis=0), owners, ranks, moving_time(work.planned_bytes))
+        expected = expected_costs(expected, step.sum(axis=0))
+        new = rebalance(expected, owners, ranks, moving_time(work.planned_bytes))
         parts["policy"] += time.perf_counter() - start
         parts["messages"] += _message(new.nbytes) * math.ceil(math.log2(ranks))
         moving, parcel = np.flatnonzero(new != owners), max(1, _PARCEL_BYTES // work.planned_bytes)

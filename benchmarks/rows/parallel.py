@@ -1,6 +1,8 @@
 """The speed on two ranks, and on two threads, over that on one."""
 
 import time
+from collections.abc import Callable
+from functools import partial
 
 import specimens
 from processes import call
@@ -15,7 +17,7 @@ _DRIVEN_STEPS = 5
 
 
 def ranks(quick: bool, out: str) -> list[Line]:
-    one, two = (call(seconds_on_ranks, quick, ranks=count) for count in (1, 2))
+    one, two = _best(lambda count: call(seconds_on_ranks, quick, ranks=count), quick)
     return _speed_ups(one, two, "ranks", 1.8)
 
 
@@ -23,7 +25,7 @@ def threads(quick: bool, out: str) -> list[Line]:
     lines = []
     # Even the quick cell is large enough to be given a second thread.
     for size in [(360, 2)] if quick else [(1024, 2), (64, 3)]:
-        one, two = (call(seconds_on_threads, *size, threads=count) for count in (1, 2))
+        one, two = _best(partial(_on_threads, size), quick)
         lines += _speed_ups(one, two, "threads", 1.5)
     return lines
 
@@ -31,7 +33,7 @@ def threads(quick: bool, out: str) -> list[Line]:
 def seconds_on_ranks(quick: bool) -> dict[str, float] | None:
     """The wall time of each job, from rank 0."""
     comm, cell = or_world(None), warmed(specimens.foam_or_small(128, quick))
-    runs = [fe2x.run("cantilever", cell, steps=4 if quick else None) for _ in range(2)]
+    runs = [fe2x.run("cantilever", cell, steps=4 if quick else None) for _ in range(3)]
     paths, start = 16 if quick else 64, time.perf_counter()
     fe2x.sample(cell, paths=paths, steps=8 if quick else None)
     seconds = {
@@ -51,6 +53,20 @@ def seconds_on_threads(side: int, dimension: int) -> dict[str, float]:
         solves.append(time.perf_counter() - start)
     steps = best_steps(cell, specimens.ramp(cell)[:_DRIVEN_STEPS], 2)
     return {f"homogenize {cell.name}": min(solves), f"drive {cell.name}": steps.seconds.sum()}
+
+
+def _on_threads(size: tuple[int, int], count: int) -> dict[str, float]:
+    return call(seconds_on_threads, *size, threads=count)
+
+
+def _best(seconds: Callable[[int], dict[str, float]], quick: bool) -> list[dict[str, float]]:
+    """Each job's best time with one worker and with two. They take turns, as the speed of a
+    shared machine drifts."""
+    rounds = [[seconds(count) for count in (1, 2)] for _ in range(1 if quick else 3)]
+    return [
+        {job: min(one[job] for one in times) for job in times[0]}
+        for times in zip(*rounds, strict=True)
+    ]
 
 
 def _speed_ups(

@@ -14,8 +14,16 @@ def moving_time(state_bytes: float) -> float:
     return 1e-3 + state_bytes / 200e6
 
 
+def expected_costs(before: Array | None, last: Array) -> Array:
+    """The seconds (points,) of the next step, from those expected of the last and those it took.
+
+    Going by the last step alone would chase the noise in its times.
+    """
+    return last if before is None else (before + last) / 2
+
+
 def rebalance(costs: Array, owners: Indices, ranks: int, move_seconds: float) -> Indices:
-    """Each point's rank for the next step, from the seconds (points,) that it took in the last.
+    """Each point's rank for the next step, from the seconds (points,) that it is expected to take.
 
     The busiest rank gives a point to the idlest, or swaps one with it, for as long as that saves
     more time than the move takes. Most points therefore stay where they are.

@@ -19,7 +19,7 @@ from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.protocol import Array, State
 from fe2x.runtime.mpi import Comm, together
 from fe2x.runtime.spreading import deal
-from fe2x.structure.balancing import moving_time, rebalance
+from fe2x.structure.balancing import expected_costs, moving_time, rebalance
 from fe2x.structure.mesh.shapes import Indices
 
 type Packed = list[NDArray[np.uint8]]
@@ -117,6 +117,8 @@ class Batch:
 class DealtBatch(Batch):
     """Costly points, dealt to ranks by their measured cost wherever in the mesh they lie."""
 
+    _costs: Array | None = None
+
     def _first_share(self) -> Indices:
         keys = np.concatenate(self._comm.allgather(self.keys))
         self._order = np.argsort(keys)
@@ -136,7 +138,8 @@ class DealtBatch(Batch):
 
     def accept(self) -> None:
         super().accept()
-        costs = np.concatenate(self._comm.allgather(self._spent))[self._rows()]
+        spent = np.concatenate(self._comm.allgather(self._spent))[self._rows()]
+        self._costs = costs = expected_costs(self._costs, spent)
         move_seconds = moving_time(self.material.bytes_per_point())
         owners = None
         if self._comm.rank == 0:

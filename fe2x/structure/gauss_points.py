@@ -86,6 +86,7 @@ class GaussPoints:
             make_batch(one, self._keys[rows], self._comm)
             for one, rows in zip(materials, self._rows, strict=True)
         ]
+        self._views: dict[int, tuple[Array, Any]] = {}
         self._expression: tuple[Any, Any] = (None, None)
         self._use_elastic_tangent()
 
@@ -130,8 +131,10 @@ class GaussPoints:
 
     def _view(self, function: Any) -> tuple[Array, Any]:
         """A function's values, a row a point, and the rows of this rank's cells in their order."""
-        rows = function.function_space.dofmap.list[: len(self._cells)].ravel()
-        return function.x.array.reshape(-1, *function.ufl_shape), rows
+        if id(function) not in self._views:
+            rows = function.function_space.dofmap.list[: len(self._cells)].ravel()
+            self._views[id(function)] = function.x.array.reshape(-1, *function.ufl_shape), rows
+        return self._views[id(function)]
 
     def _values(self, function: Any) -> Array:
         values, rows = self._view(function)

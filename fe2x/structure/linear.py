@@ -14,6 +14,8 @@ from fe2x.structure.space import Space
 # A factorisation of a large system costs a dozen solves with its factors, or more. So the factors
 # of an earlier matrix precondition the iteration for as long as it is on pace to end in so many.
 _REUSED_FROM_UNKNOWNS, _REUSED_ITERATIONS = 10_000, 6
+# Each rank factorises a smaller system by itself, in less time than the ranks take to share it.
+_SHARED_FROM_UNKNOWNS = 1000
 
 
 class LinearSolver:
@@ -122,11 +124,13 @@ class LinearSolver:
 
     def _to_frames(self, vector: Array) -> Array:
         turned = vector.copy()
-        turned[self._at] = np.einsum("kij,kj->ki", self._frames, vector[self._at])
+        if len(self._at):
+            turned[self._at] = np.einsum("kij,kj->ki", self._frames, vector[self._at])
         return turned
 
     def _from_frames(self, vector: Array) -> Array:
-        vector[self._at] = np.einsum("kij,ki->kj", self._frames, vector[self._at])
+        if len(self._at):
+            vector[self._at] = np.einsum("kij,ki->kj", self._frames, vector[self._at])
         return vector
 
     def _rotation_matrix(self) -> Any:
@@ -146,11 +150,17 @@ class LinearSolver:
         self._ksp.setType("preonly")
         preconditioner = self._ksp.getPC()
         mumps = PETSc.Sys.hasExternalPackage("mumps")
-        preconditioner.setType("cholesky" if self._symmetric and mumps else "lu")
-        if mumps:
-            preconditioner.setFactorSolverType("mumps")
         # Pivoting in a nearly plastic structure needs more room than MUMPS expects.
-        self._configure({"mat_mumps_icntl_14": 60})
+        options: dict[str, Any] = {"mat_mumps_icntl_14": 60}
+        if mumps and self._space.comm.size > 1 and self._given.getSize() < _SHARED_FROM_UNKNOWNS:
+            preconditioner.setType("redundant")
+            options |= {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+            options = {f"redundant_{key}": value for key, value in options.items()}
+        else:
+            preconditioner.setType("cholesky" if self._symmetric and mumps else "lu")
+            if mumps:
+                preconditioner.setFactorSolverType("mumps")
+        self._configure(options)
 
     def _reusing_solver(self) -> Any:
         solver = PETSc.KSP().create(self._space.comm)

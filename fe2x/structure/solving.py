@@ -1,8 +1,9 @@
 """An analysis from its first step, or its checkpoint, to its end."""
 
+import gc
 import time
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -68,6 +69,7 @@ class Analysis:
         self._warm_up()
         title = f"{model.case.name} with {model.materials[0].name}"
         with (
+            _old_objects_frozen(),
             deferring_signals(comm) if checkpoints else nullcontext(lambda: None) as self._check,
             Progress(comm, title, model.schedule.end, self.time) as self._progress,
         ):
@@ -167,3 +169,13 @@ class Analysis:
             for key, value in zip("xyz", weights @ displacement[nodes], strict=False):
                 values[f"{name}.u{key}"] = value
         return np.array([values[column] for column in model.columns]) + 0.0
+
+
+@contextmanager
+def _old_objects_frozen() -> Iterator[None]:
+    """A full collection of the libraries' objects takes a tenth of a second, and all ranks wait."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
