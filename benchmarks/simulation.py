@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe2x.materials.protocol import Array
-from fe2x.runtime.spreading import deal
-from fe2x.structure.balancing import expected_costs, moving_time, rebalance
+from fe2x.structure.balancing import expected_costs, first_owners, moving_time, rebalance
 from fe2x.structure.batches import _PARCEL_BYTES
 
 LATENCY, BANDWIDTH = 2e-6, 1e9  # seconds a message, and bytes a second for each rank
@@ -44,7 +43,7 @@ class Workload:
 def simulate(work: Workload, ranks: int) -> dict[str, float]:
     """The efficiency, the bytes of state moved, and the seconds that each part takes."""
     points = work.state_bytes.shape[1]
-    owners, moved = deal(np.ones(points), ranks).astype(np.int64), 0.0
+    owners, moved = first_owners(points, ranks), 0.0
     parts = dict.fromkeys(("cells", "waiting", "structure", "messages", "policy", "moves"), 0.0)
     share, expected = math.ceil(points / ranks), None
     answer = (np.zeros((share, 3)), np.zeros((share, 3, 3)), np.zeros(share), np.zeros(share))

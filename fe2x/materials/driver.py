@@ -88,6 +88,7 @@ def _spread_paths(
     rows_of = paths.rows_of_paths()
     pieces = len(rows_of) if material.costly else max(comm.size, -(-len(rows_of) // _BATCH))
     batches = [rows_of[piece::pieces] for piece in range(min(pieces, len(rows_of)))]
+    batches.sort(key=lambda batch: -sum(map(len, batch)))  # so that no long one is left till last
     whole = Steps.blank(*paths.target.shape)
     counted = np.zeros(len(batches), dtype=int)
     progress = Progress(comm, "drive", len(paths.target))
@@ -123,7 +124,7 @@ def _spread_paths(
             count(piece, rest)
 
     with progress:
-        spread(comm, [sum(map(len, batch)) for batch in batches], work, receive)
+        spread(comm, len(batches), work, receive)
     return whole
 
 

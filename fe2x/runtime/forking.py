@@ -5,7 +5,9 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -23,52 +25,62 @@ def spare_cores() -> int:
 
 
 def fork_out(
-    shares: Sequence[Sequence[int]], work: Callable[[int], Any], receive: Callable[[int, Any], None]
+    waiting: deque[int], count: int, work: Callable[[int], Any], receive: Callable[[int, Any], None]
 ) -> None:
-    """Do each share of the pieces in a copy of this process, and `receive` the results here."""
-    context, workers = multiprocessing.get_context("fork"), []
-    left: dict[Any, int] = {}  # for each pipe, the results still to come
+    """Hand the waiting pieces to `count` copies of this process, and `receive` the results here."""
+    context, workers, pipes = multiprocessing.get_context("fork"), [], []
     try:
-        for share in filter(len, shares):
-            inlet, outlet = context.Pipe(duplex=False)
-            left[inlet] = len(share)
-            workers.append(context.Process(target=_serve, args=(share, work, outlet, list(left))))
+        for _ in range(count):
+            near, far = context.Pipe()
+            pipes.append(near)
+            workers.append(context.Process(target=_serve, args=(work, far, pipes)))
             with warnings.catch_warnings(action="ignore"):  # of the libraries' idle thread pools
                 workers[-1].start()
-            outlet.close()
-        while waiting := [inlet for inlet, count in left.items() if count]:
-            for ready in wait(waiting):
-                receive(*_result(ready))
-                left[ready] -= 1
+            far.close()
+        busy: list[Any] = [pipe for pipe in pipes if _hand_out(waiting, pipe)]
+        while busy:
+            for ready in wait(busy):
+                piece, result = _result(ready)
+                if not _hand_out(waiting, ready):
+                    busy.remove(ready)
+                receive(piece, result)
     finally:
         for worker in workers:
             worker.kill()
             worker.join()
-        for inlet in left:
-            inlet.close()
+        for pipe in pipes:
+            pipe.close()
 
 
-def _result(inlet: Any) -> tuple[int, Any]:
+def _hand_out(waiting: deque[int], pipe: Any) -> bool:
+    if not waiting:
+        return False
+    with suppress(OSError):  # a dead worker is noticed when its result is read
+        pipe.send(waiting.popleft())
+    return True
+
+
+def _result(pipe: Any) -> tuple[int, Any]:
     try:
-        message = inlet.recv()
-    except EOFError:
+        message = pipe.recv()
+    except (EOFError, ConnectionError):
         raise Fe2xError("a worker was killed, perhaps for lack of memory.") from None
     if isinstance(message, Exception):
         raise message
     return message
 
 
-def _serve(
-    share: Sequence[int], work: Callable[[int], Any], outlet: Connection, inlets: list[Connection]
-) -> None:
-    for inlet in inlets:
-        inlet.close()  # so that a send fails, and ends this worker, once the parent is gone
+def _serve(work: Callable[[int], Any], pipe: Connection, parents: list[Connection]) -> None:
+    for end in parents:
+        end.close()  # so that the pipe breaks, and ends this worker, once the parent is gone
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # the parent answers them
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     threadpool_limits(1)
-    try:
-        for piece in share:
-            outlet.send((piece, work(piece)))
-    except Exception as error:
-        outlet.send(error)
+    with suppress(EOFError, ConnectionError):
+        while True:
+            piece = pipe.recv()
+            try:
+                message: object = piece, work(piece)
+            except Exception as error:
+                message = error
+            pipe.send(message)

@@ -1,104 +1,111 @@
-"""Dealing independent pieces of work to ranks by their cost."""
+"""Sharing independent pieces of work between ranks."""
 
-import heapq
 import time
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable
 from typing import Any
-
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from fe2x.runtime.forking import fork_out, spare_cores
 from fe2x.runtime.mpi import Comm, together
 
-
-def deal(costs: ArrayLike, ranks: int) -> NDArray[np.intp]:
-    """The rank of each piece: the costliest go first, each to the rank with the least work."""
-    costs = np.asarray(costs, dtype=float)
-    owners = np.zeros(len(costs), dtype=np.intp)
-    loads = [(0.0, 0, rank) for rank in range(ranks)]
-    for piece in np.argsort(-costs, kind="stable"):
-        load, count, rank = loads[0]
-        owners[piece] = rank
-        heapq.heapreplace(loads, (load + costs[piece], count + 1, rank))
-    return owners
+# A blocking receive would spin on a core that others can use.
+_NAP = 0.002
 
 
 def spread[T](
     comm: Comm,
-    costs: Sequence[float],
+    count: int,
     work: Callable[[int], T],
     receive: Callable[[int, T], None],
     fork: bool = False,
 ) -> None:
-    """Do `work(piece)` for every piece on some rank, and `receive` each result on rank 0.
+    """Do `work(piece)` for `count` pieces, each on some rank, and `receive` each result on rank 0.
 
-    Results arrive as they are made, in no fixed order, so that rank 0 can show progress and save
-    them. `work` must not communicate. An error on one rank stops them all and is raised on all.
-    With `fork`, a lone rank spreads the work over its cores; then `work` must change nothing.
+    Pieces are handed out in order as ranks get free. Results arrive as they are made,
+    in no fixed order, so that rank 0 can show progress and save them. `work` must not communicate.
+    An error on one rank stops them all and is raised on all. With `fork`, a lone rank spreads the
+    work over its cores; then `work` must change nothing.
     """
-    mine = np.flatnonzero(deal(costs, comm.size) == comm.rank).tolist()
+    waiting = deque(range(count))
     if comm.size == 1:
         with together(comm):
-            if fork and (cores := spare_cores()) > 1:
-                owners = deal(costs, cores)
-                fork_out(
-                    [np.flatnonzero(owners == k).tolist() for k in range(cores)], work, receive
-                )
+            if fork and (cores := min(spare_cores(), count)) > 1:
+                fork_out(waiting, cores, work, receive)
             else:
-                for piece in mine:
+                for piece in waiting:
                     receive(piece, work(piece))
         return
     private = comm.Dup()
     try:
         with together(comm):
             if comm.rank == 0:
-                _lead(private, mine, work, receive)
+                _lead(private, waiting, work, receive)
             else:
-                _follow(private, mine, work)
+                _follow(private, work)
     finally:
         private.Free()
 
 
 def _lead(
-    comm: Comm, mine: list[int], work: Callable[[int], Any], receive: Callable[[int, Any], None]
+    comm: Comm, waiting: deque[int], work: Callable[[int], Any], receive: Callable[[int, Any], None]
 ) -> None:
-    """Rank 0's part. A follower sends (piece, result) pairs, then whether it finished its share."""
-    working, failed = comm.size - 1, False
+    """Rank 0's part. It sends a follower pieces, and then None to stop it. A follower sends
+    (rank, piece, result) for each, and None once it has stopped."""
+    followers, sends, owed = range(1, comm.size), [], set()
+    active, own = len(followers), waiting.popleft() if waiting else None
+
+    def hand_out(rank: int) -> None:
+        if waiting:
+            owed.add(piece := waiting.popleft())
+            sends.append(comm.isend(piece, dest=rank))
+
     try:
-        while (mine or working) and not failed:
-            if comm.iprobe() or comm.iprobe():  # MPI may need one call to notice a message
-                message = comm.recv()
-                if isinstance(message, bool):
-                    working, failed = working - 1, not message
+        # Rank 0 answers only between its own pieces, so each follower keeps one in reserve.
+        for rank in [*followers] * (2 if len(waiting) > 2 * len(followers) else 1):
+            hand_out(rank)
+        while (own is not None or waiting or owed) and active == len(followers):
+            if _has_message(comm):
+                if (message := comm.recv()) is None:
+                    active -= 1
                 else:
-                    receive(*message)
-            elif mine:
-                piece = mine.pop(0)
+                    rank, piece, result = message
+                    owed.remove(piece)
+                    hand_out(rank)
+                    receive(piece, result)
+            elif own is not None or waiting:
+                piece, own = waiting.popleft() if own is None else own, None
                 receive(piece, work(piece))
             else:
-                time.sleep(0.002)  # a blocking receive would spin on a core that others can use
+                time.sleep(_NAP)
     finally:
-        stops = [comm.isend(None, dest=rank) for rank in range(1, comm.size)]
-        while working:
-            working -= isinstance(comm.recv(), bool)
-        for stop in stops:
-            stop.wait()
-
-
-def _follow(comm: Comm, mine: list[int], work: Callable[[int], Any]) -> None:
-    sends, finished = [], False
-    try:
-        for piece in mine:
-            if comm.iprobe(source=0):
-                break
-            sends.append(comm.isend((piece, work(piece)), dest=0))
-            sends = [send for send in sends if not send.Test()]
-        finished = True
-    finally:
-        sends.append(comm.isend(finished, dest=0))
-        while not comm.iprobe(source=0):
-            time.sleep(0.002)
-        comm.recv(source=0)
+        sends += [comm.isend(None, dest=rank) for rank in followers]
+        while active:
+            active -= comm.recv() is None
         for send in sends:
             send.wait()
+
+
+def _follow(comm: Comm, work: Callable[[int], Any]) -> None:
+    sends, orders = [], deque[int | None]()
+    try:
+        while None not in orders:
+            if _has_message(comm):
+                orders.append(comm.recv(source=0))
+            elif orders and (piece := orders.popleft()) is not None:
+                sends.append(comm.isend((comm.rank, piece, work(piece)), dest=0))
+                sends = [send for send in sends if not send.Test()]
+            else:
+                time.sleep(_NAP)
+    finally:
+        sends.append(comm.isend(None, dest=0))
+        while None not in orders:
+            if _has_message(comm):
+                orders.append(comm.recv(source=0))
+            else:
+                time.sleep(_NAP)
+        for send in sends:
+            send.wait()
+
+
+def _has_message(comm: Comm) -> bool:
+    return comm.iprobe() or comm.iprobe()  # MPI may need one call to notice a message

@@ -14,6 +14,11 @@ def moving_time(state_bytes: float) -> float:
     return 1e-3 + state_bytes / 200e6
 
 
+def first_owners(points: int, ranks: int) -> Indices:
+    """Points go to the ranks in turn, because neighbours yield together."""
+    return np.arange(points, dtype=np.int64) % ranks
+
+
 def expected_costs(before: Array | None, last: Array) -> Array:
     """The seconds (points,) of the next step, from those expected of the last and those it took.
 

@@ -18,8 +18,7 @@ from fe2x.materials.base import BaseMaterial, Hints, evaluate
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.protocol import Array, State
 from fe2x.runtime.mpi import Comm, together
-from fe2x.runtime.spreading import deal
-from fe2x.structure.balancing import expected_costs, moving_time, rebalance
+from fe2x.structure.balancing import expected_costs, first_owners, moving_time, rebalance
 from fe2x.structure.mesh.shapes import Indices
 
 type Packed = list[NDArray[np.uint8]]
@@ -123,7 +122,7 @@ class DealtBatch(Batch):
         keys = np.concatenate(self._comm.allgather(self.keys))
         self._order = np.argsort(keys)
         self._all = keys[self._order]
-        self._owners = deal(np.ones(len(keys)), self._comm.size).astype(np.int64)
+        self._owners = first_owners(len(keys), self._comm.size)
         return self._all[self._owners == self._comm.rank]
 
     def respond(self, strain: Array, hints: Hints) -> Answer:

@@ -55,9 +55,6 @@ class PairedPlan:
         names = ("spacing", "steps", "small_steps", "baseline")
         return {name: getattr(self, name) for name in names}
 
-    def cost(self, index: int) -> float:
-        return 1.0
-
     def run(self, material: BaseMaterial, index: int) -> LoadPath:
         ray = np.zeros(material.hypothesis.size)
         ray[: self.rays.shape[1]] = self.rays[index]

@@ -27,8 +27,6 @@ KINDS = [
     "steered",
     "curved",
 ]
-# What a path of each kind costs a porous cell, against a proportional one.
-_COSTS = {"proportional": 1.0, "curved": 1.1, "cyclic": 1.2, "steered": 1.3, "turning": 1.5}
 # The shortest paths, as a share of the reach. They resolve the knee.
 _SHORTEST = 0.07
 
@@ -58,9 +56,6 @@ class PathsPlan:
     def settings(self) -> dict[str, Any]:
         return asdict(self)
 
-    def cost(self, index: int) -> float:
-        return _COSTS[_kind(index)]
-
     def run(self, material: BaseMaterial, index: int) -> LoadPath:
         size = material.hypothesis.size
         if (strains := self.strains(index, size)) is not None:
@@ -71,7 +66,7 @@ class PathsPlan:
 
     def strains(self, index: int, size: int) -> Array | None:
         """A path's strains, (steps, size), or None if the material's answers steer it."""
-        if (kind := _kind(index)) == "steered":
+        if (kind := KINDS[index % len(KINDS)]) == "steered":
             return None
         random, heading, reach, shares = self._draw(index, size)
         return reach * _along(_CORNERS[kind](random, heading), shares)
@@ -87,10 +82,6 @@ def paths_plan(scale: Scale, options: PathsOptions) -> PathsPlan:
     # Two digits, so that round-off and the choice of units cannot change the plan.
     default = min(1.0, float(f"{REACH * scale.yield_strain:.2g}"))
     return PathsPlan(options.paths, options.steps, options.max_strain or default)
-
-
-def _kind(index: int) -> str:
-    return KINDS[index % len(KINDS)]
 
 
 def _start(index: int, size: int) -> tuple[Array, float]:

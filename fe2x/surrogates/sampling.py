@@ -40,9 +40,6 @@ class Plan(Protocol):
     def count(self) -> int:
         """The number of paths."""
 
-    def cost(self, index: int) -> float:
-        """Roughly what a path costs against the others, by which they are dealt to ranks."""
-
     def run(self, material: BaseMaterial, index: int) -> LoadPath:
         """Take the material along one path; see `recorder.follow` and `recorder.Recorder`."""
 
@@ -145,7 +142,7 @@ def _run_missing(material: BaseMaterial, plan: Plan, collection: _Collection, co
     interruption = Rescue(save, message)
     with interruption.armed(), progress:
         try:
-            spread(comm, [plan.cost(i) for i in missing], work, receive, fork=material.costly)
+            spread(comm, len(missing), work, receive, fork=material.costly)
         finally:
             on_root(comm, save)
 

@@ -116,7 +116,7 @@ def replay(result: Result, materials: dict[int, BaseMaterial], count: int, comm:
         for material in materials.values():
             material.elastic_stiffness()  # a cell solves for it once, before any fork
     with Progress(comm, "replaying", len(points)) as progress:
-        spread(comm, [1.0] * len(points), run, receive, fork=True)
+        spread(comm, len(points), run, receive, fork=True)
     return Replay(
         substeps, points, chances, on_root(comm, lambda: [paths[i] for i in sorted(paths)])
     )

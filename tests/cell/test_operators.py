@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -65,7 +66,7 @@ def test_the_stencils_need_no_masked_instructions(tmp_path):
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": tmp_path}
     script = "from test_operators import *; r = np.random.default_rng(0); "
     script += "check_stencils(random_grid((7, 30), 0.1, 2, r), r)"
-    options = {"env": os.environ | plain, "cwd": os.path.dirname(__file__), "check": True}
+    options = {"env": os.environ | plain, "cwd": Path(__file__).parent, "check": True}
     subprocess.run([sys.executable, "-c", script], **options)
 
 

@@ -1,5 +1,7 @@
 """Faults that other FFT solvers have had, and what must hold for any cell."""
 
+from collections import deque
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -239,5 +241,7 @@ def test_a_cell_with_threads_works_in_a_forked_process(monkeypatch):
     monkeypatch.setattr(grid, "_PIXELS_A_THREAD", 10)
     cell, found = fe2x.Cell(blobs(8, 20, 22), POROUS), {}
     expected = [fe2x.drive(cell, winding(seed)).stress for seed in range(2)]
-    fork_out([[0], [1]], lambda seed: fe2x.drive(cell, winding(seed)).stress, found.__setitem__)
+    fork_out(
+        deque([0, 1]), 2, lambda seed: fe2x.drive(cell, winding(seed)).stress, found.__setitem__
+    )
     assert np.array_equal([found[0], found[1]], expected) and cell._stepper.grid.team.size == 2

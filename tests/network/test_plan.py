@@ -5,9 +5,8 @@ import pytest
 from support import ALUMINIUM, DATA, launch, relative_error
 
 import fe2x
-from fe2x.runtime.spreading import deal
 from fe2x.surrogates.dataset import load_dataset
-from fe2x.surrogates.paths_plan import KINDS, PathsPlan
+from fe2x.surrogates.paths_plan import KINDS
 
 
 def strains(dataset):
@@ -40,14 +39,6 @@ def test_steered_paths_of_a_dense_metal_are_nearly_isochoric():
     found = strains(fe2x.sample(fe2x.J2(hypothesis="3d", **ALUMINIUM), paths=64, max_strain=0.1))
     dilatation = np.abs(found[..., :3].sum(axis=2)).max(axis=1) / np.abs(found).max(axis=(1, 2))
     assert np.median(dilatation[KINDS.index("steered") :: 4]) < np.median(dilatation[::8]) / 2
-
-
-@pytest.mark.parametrize("ranks", [4, 8, 64])
-def test_every_rank_gets_the_same_mixture_of_paths(ranks):
-    plan = PathsPlan(paths=512, steps=8, max_strain=0.1)
-    owners = deal([plan.cost(index) for index in range(plan.count)], ranks)
-    turning = np.bincount(owners, weights=np.resize(KINDS, plan.count) == "turning")
-    assert turning.min() == turning.max()
 
 
 def test_ranks_and_forked_workers_sample_what_one_core_does(tmp_path):

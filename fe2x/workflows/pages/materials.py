@@ -8,7 +8,6 @@ import numpy as np
 from fe2x.files.stored import Record
 from fe2x.report.microstructure import phase_colours, phase_pictures
 from fe2x.report.page import Card, Section, Swatch, shown
-from fe2x.runtime.progress import duration
 from fe2x.rve.images.raster import size_text
 from fe2x.surrogates.storage import KINDS
 from fe2x.surrogates.surrogate import Provenance
@@ -43,7 +42,7 @@ def _card(name: str, record: Record) -> Card:
         return _cell(name, record, hypothesis)
     if model in KINDS and "source" in facts:
         made = Provenance.from_record(record)
-        return Card(name, f"{model} surrogate of {made.source_name}, {hypothesis}", _made(made))
+        return Card(name, f"{model} surrogate of {made.source_name}, {hypothesis}", made.worded())
     if model == "elastic_part":
         return Card(name, "the main material's stiffness alone")
     return Card(name, f"{model}, {hypothesis}", _worded(facts))
@@ -67,15 +66,6 @@ def _cell(name: str, record: Record, hypothesis: str) -> Card:
         *phase_pictures(image, colours, facts["pixel_size"]),
         swatches,
     )
-
-
-def _made(made: Provenance) -> dict[str, str]:
-    return {
-        **{f"held-out error, {spaced(key)}": f"{size:.2%}" for key, size in made.errors.items()},
-        **{f"trained up to {spaced(k)}": f"{size:.3g}" for k, size in made.training_range.items()},
-        "sampling": duration(made.sampling_seconds),
-        "training": duration(made.training_seconds),
-    }
 
 
 def _worded(facts: Mapping[str, Any]) -> dict[str, str]:
