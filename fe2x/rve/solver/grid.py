@@ -15,6 +15,8 @@ from fe2x.rve.solver.runs import ABSENT, Runs, find_runs
 
 # Below this, waking a thread costs more than it saves.
 _PIXELS_A_THREAD = 60_000
+# What the FFTs cost for any pixel, over all else for a solid one.
+_TRANSFORM_WORK = 0.25
 
 type Span = tuple[int, int]
 
@@ -116,7 +118,16 @@ class Grid:
             dofs = self.dimension * first, self.dimension * last
             return Slab(number, layers, pixels, dofs, corners, around)
 
-        return self.team.run(slab, list(enumerate(self.team.split(0, self.shape[0]))))
+        return self.team.run(slab, list(enumerate(pairwise(self._cuts()))))
+
+    def _cuts(self) -> list[int]:
+        """The layers at which the slabs meet: each has equal work, and at least one layer."""
+        layers, count = self.shape[0], self.team.size
+        before = np.searchsorted(self.nodes, np.arange(layers + 1) * (self.volume // layers))
+        work = before + _TRANSFORM_WORK * np.linspace(0, self.volume, layers + 1)
+        cuts = np.interp(np.linspace(0, work[-1], count + 1), work, range(layers + 1)).round()
+        spare = np.maximum.accumulate((cuts - np.arange(count + 1)).clip(0, layers - count))
+        return (spare + np.arange(count + 1)).astype(int).tolist()
 
     def _numbered(self, places: NDArray[np.uint32]) -> NDArray[np.int32]:
         numbers = np.full(self.volume, ABSENT, np.int32)
