@@ -20,7 +20,7 @@ from fe2x.runtime.lanes import WIDTH, as_lanes
 from fe2x.rve.solver.compiled import Field, kernel
 from fe2x.rve.solver.green import Green
 from fe2x.rve.solver.grid import Grid
-from fe2x.rve.solver.masked import RUN, load, reverse, store
+from fe2x.rve.solver.masked import RUN, load, prefetch, reverse, store
 
 _LINE = 8  # complex numbers in a cache line
 
@@ -78,6 +78,7 @@ def _solve_waves(factors: Field, waves: Field, room: Field, start: int, stop: in
         for i in range(end + uint64(1)):
             lanes[0, i, 0] = own = ratio * own + lanes[0, i, 0]
             lanes[0, i, 1] = other = ratio * other + lanes[0, i, 1]
+            prefetch(waves, 2 * (int64(i) * width + first + 2 * RUN - 1))  # the next run's
         # The phases pair a wave with its opposite of the row before.
         own = other = 0 * ratio
         before = end
@@ -85,6 +86,7 @@ def _solve_waves(factors: Field, waves: Field, room: Field, start: int, stop: in
             lanes[1, i, 0] = f = direct * lanes[0, end - i, 0] + crossed * lanes[0, before, 1]
             lanes[1, i, 1] = g = direct * lanes[0, end - i, 1] + crossed * lanes[0, before, 0]
             own, other, before = ratio * own + f, ratio * other + g, i
+            prefetch(waves, 2 * (int64(i) * width + opposite - RUN))
         own, other = closure * own, closure * other
         for i in range(end + uint64(1)):
             own, other = ratio * own + lanes[1, i, 0], ratio * other + lanes[1, i, 1]

@@ -138,3 +138,19 @@ def reverse(typing: Any, lanes: Any) -> Any:
         return picked(builder, arguments[0], order)
 
     return lanes(lanes), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to fetch a number of a contiguous array into the cache. Any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = make_array(array)(context, builder, arguments[0]).data
+        pointer = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        values = [pointer, *map(ir.IntType(32), (0, 2, 1))]  # for reading; how near; it is data
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), values
+        )
+
+    return types.none(array, types.intp), generate
