@@ -5,7 +5,7 @@ import weakref
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from queue import SimpleQueue
-from threading import Thread
+from threading import Thread, current_thread
 from typing import Any
 
 import numpy as np
@@ -31,8 +31,7 @@ class Team:
         self.size = max(1, min(threads.budget(), most))
         self._members, self._process = [_Member(k) for k in range(1, self.size)], os.getpid()
         for member in self._members:
-            Thread(target=member.serve, name=threads.TEAM_THREAD, daemon=True).start()
-            weakref.finalize(self, member.post, None)
+            weakref.finalize(self, member.stop)
 
     def split(self, start: int, stop: int) -> list[tuple[int, int]]:
         """One range a thread."""
@@ -71,6 +70,8 @@ class _Member:
         self._jobs: SimpleQueue = SimpleQueue()
         self._results: SimpleQueue = SimpleQueue()
         self._counts, self._delay = np.zeros(2 * _DONE, np.int64), number * _STAGGER
+        self._thread = Thread(target=self._serve, name=threads.TEAM_THREAD, daemon=True)
+        self._thread.start()
 
     def post(self, job: tuple[Callable[..., Any], tuple] | None) -> None:
         self._jobs.put(job)
@@ -80,7 +81,13 @@ class _Member:
         _await_result(self._counts)
         return self._results.get()
 
-    def serve(self) -> None:
+    def stop(self) -> None:
+        """The thread must leave its compiled loop before the interpreter ends."""
+        self.post(None)
+        if self._thread is not current_thread():
+            self._thread.join(timeout=1)
+
+    def _serve(self) -> None:
         while (job := self._jobs.get()) is not None:
             work, arguments = job
             try:

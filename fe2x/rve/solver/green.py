@@ -72,11 +72,9 @@ def _batches(grid: Grid, slab: Slab, waves: Field, kind: str) -> list[_Batch]:
     for first in range(start, stop, most):
         last = min(first + most, stop)
         fields, spectra = room[:, : last - first], waves[:, first:last]
-        nodes = grid.nodes_in((first, last))
-        runs = find_runs(places, grid.nodes, here, [nodes])
-        runs.firsts[:, 0] -= first * layer
-        forward = plan(fields, spectra, axes, "FFTW_FORWARD").execute
-        batches.append(
-            _Batch(flat, runs, forward, plan(spectra, fields, axes, "FFTW_BACKWARD").execute)
-        )
+        nodes = find_runs(places, grid.nodes, here, [grid.nodes_in((first, last))])
+        nodes.firsts[:, 0] -= first * layer
+        forward = plan(fields, spectra, axes, "FFTW_FORWARD")
+        backward = plan(spectra, fields, axes, "FFTW_BACKWARD")
+        batches.append(_Batch(flat, nodes, forward.execute, backward.execute))
     return batches

@@ -38,9 +38,9 @@ class PlaneGreen(Green):
 
         angles = np.pi * np.arange(ny) / ny
         across, along = np.abs(np.cos(angles)) / hx, np.sin(angles) / hy
-        ratio = (across - along) / (across + along)
-        with np.errstate(divide="ignore"):  # in the waves that are their own opposite
-            closure = 1 / (1 - ratio**nx)
+        # The period must close for the ratio as it is rounded, and on oblong pixels that nears ±1.
+        ratio = ((across - along) / (across + along)).clip(1e-6 - 1, 1 - 1e-6).astype(np.float32)
+        closure = 1 / (1 - ratio.astype(float) ** nx)
         scale = 1 / (shear * ny * (across + along) ** 2)  # FFTW leaves the division by ny to us
         factors = [ratio, closure, (1 - self.coupling / 2) * scale, self.coupling / 2 * scale]
         self._factors = np.repeat(np.array(factors, np.float32), 2, axis=1)

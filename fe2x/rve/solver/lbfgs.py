@@ -1,8 +1,8 @@
 """Equilibrium of the cell: L-BFGS on its convex energy, preconditioned by the Green operator.
 
-The solution is that of the Lippmann–Schwinger fixed point. An iteration costs one FFT pair and
-one sweep. The line search needs no sweep of its own: the force is interpolated to the secant
-minimum, which on a linear problem makes this the conjugate gradient method.
+The solution is that of the Lippmann–Schwinger fixed point. An iteration costs one use of the
+operator and one sweep. The line search needs no sweep of its own: the force is interpolated to the
+secant minimum, which on a linear problem makes this the conjugate gradient method.
 """
 
 import math
@@ -63,7 +63,7 @@ class Minimiser:
     Attributes:
         force: the unbalanced force at the solution.
         scratch: two nodal vectors that are free between solves.
-        iterations: a running count of FFT pairs.
+        iterations: a running count.
     """
 
     def __init__(self, sweep: Sweep, green: Green) -> None:

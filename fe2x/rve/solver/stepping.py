@@ -59,7 +59,7 @@ class Stepper:
 
     @property
     def iterations(self) -> int:
-        """A running count of the FFT pairs of plastic steps and tangents."""
+        """A running count of the iterations of plastic steps and tangents."""
         return sum(minimiser.iterations for minimiser in self._minimisers.values())
 
     def load_kernels(self) -> None:
