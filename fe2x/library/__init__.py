@@ -14,6 +14,13 @@ def materials() -> dict[str, Path]:
     return dict(sorted(named.items()))
 
 
+def retired(digest: str) -> dict[str, Path]:
+    """The surrogate with this digest, if a better one has taken its name. Runs that began with
+    it go on with it."""
+    folders = (folder for folder in (_HERE / "retired").iterdir() if digest.startswith(folder.name))
+    return {path.stem: path for folder in folders for path in folder.iterdir()}
+
+
 def cases() -> dict[str, Path]:
     """The case files."""
     return dict(sorted((path.stem, path) for path in (_BUNDLE / "demos/cases").glob("*.toml")))

@@ -77,7 +77,7 @@ def run(
         case = variant_of(case, material, steps)
     if folder:
         on_root(comm, lambda: files.check_folder(folder, may_exist=resume or force))
-    return analyse(prepare(case, fixed, comm), folder, resume, comm)
+    return analyse(prepare(case, fixed, comm, folder if resume else None), folder, resume, comm)
 
 
 def analyse(prepared: Prepared, folder: Path | None, resume: bool, comm: Comm) -> Result:

@@ -70,7 +70,7 @@ def compare(
         check_options(folder, steps, resume, force)
         variants = [variant_of(case, material, steps) for material in given]
     # A fault in the last material must not wait for hours of FE² with the first.
-    waiting = [prepare(variant, fixed, comm) for variant in variants]
+    waiting = [prepare(variant, fixed, comm, folder if resume else None) for variant in variants]
     names = _distinct([prepared.material for prepared in waiting])
     if folder:
         on_root(comm, lambda: files.begin_comparison(folder, names, resume, force))

@@ -20,6 +20,7 @@ from fe2x.structure.mesh.data import MeshData
 from fe2x.structure.mesh.reading import read_mesh
 from fe2x.structure.model import Model, build_model
 from fe2x.workflows.loading import find_material, material_for
+from fe2x.workflows.result_folder import material_digests
 
 
 @dataclass(frozen=True)
@@ -74,13 +75,18 @@ def variant_of(
     return checked(replace(case, material=material, steps=steps or case.steps))
 
 
-def prepare(case: Case, fixed: bool, comm: Comm) -> Prepared:
-    """Read the mesh and the materials of a checked case, and lay it out. Collective."""
+def prepare(case: Case, fixed: bool, comm: Comm, resumed: Path | None = None) -> Prepared:
+    """Read the mesh and the materials of a checked case, and lay it out. Collective.
+
+    `resumed` is the folder of a run or a comparison that is to go on.
+    """
+    digests = on_root(comm, lambda: material_digests(resumed)) if resumed else []
+    retired = {name: path for one in digests for name, path in library.retired(one).items()}
     mesh = on_root(
         comm, lambda: read_mesh(case.mesh, parameters=case.mesh_parameters, tags=case.mesh_tags)
     )
     with together(comm):
-        main, regions = _materials(case, mesh)
+        main, regions = _materials(case, mesh, retired)
         model = build_model(case, mesh, main, regions)
         for material in model.materials:
             material.check_structural()
@@ -121,7 +127,9 @@ def _is_elastic(source: object) -> bool:
     return isinstance(source, str) and plain_word(source) == "elastic"
 
 
-def _materials(case: Case, mesh: MeshData) -> tuple[BaseMaterial | None, dict[str, BaseMaterial]]:
+def _materials(
+    case: Case, mesh: MeshData, retired: Mapping[str, Path]
+) -> tuple[BaseMaterial | None, dict[str, BaseMaterial]]:
     """The main material and those of the regions. One that is named twice is loaded once."""
     loaded: dict[object, BaseMaterial] = {}
 
@@ -129,6 +137,7 @@ def _materials(case: Case, mesh: MeshData) -> tuple[BaseMaterial | None, dict[st
         key = str(source) if isinstance(source, str | PathLike) else id(source)
         if key not in loaded:
             hypothesis = next((one.hypothesis for one in loaded.values()), case.hypothesis)
+            source = retired.get(_written(source) or "", source)
             loaded[key] = material_for(source, mesh.dimension, hypothesis)
         return loaded[key]
 

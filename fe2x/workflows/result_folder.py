@@ -65,6 +65,16 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     write_text(folder / _SUMMARY, json.dumps(summary, indent=2) + "\n")
 
 
+def material_digests(folder: Path) -> list[str]:
+    """Those of the run in this folder, and of the runs in its subfolders."""
+    digests = []
+    for file in _own_files(folder, (_SUMMARY, f"*/{_SUMMARY}")):
+        with suppress(OSError, ValueError, LookupError, TypeError):  # it may be someone else's
+            materials = json.loads(file.read_bytes())["inputs"]["materials"]
+            digests += [str(material["digest"]) for material in materials]
+    return digests
+
+
 def write_result(result: Result, folder: Path, comm: Comm) -> None:
     """Write every file of a result. The summary comes last, so its status holds for them all."""
     from fe2x.workflows.pages.runs import write_run_page

@@ -8,6 +8,7 @@ from structure.building import metal
 from support import DATA
 
 import fe2x
+from fe2x import library
 from fe2x.structure.case import Case, Load, Support
 
 STORED = DATA / "formats/checkpoints-1"
@@ -59,3 +60,13 @@ def test_a_stored_checkpoint_resumes_to_the_forces_of_an_unbroken_run(name, tmp_
     for column in ("pull.force", "shear.force"):
         assert resumed.history[column] == pytest.approx(unbroken.history[column], abs=3e-3 * size)
     assert resumed.points.peeq[-1] == pytest.approx(unbroken.points.peeq[-1], rel=1e-2)
+
+
+def test_a_run_goes_on_with_the_library_surrogate_that_it_began_with(tmp_path, capfd):
+    [file] = library.retired("af5b26689854b23b").values()
+    case = stretched_then_sheared(fe2x.load_material(file))
+    shutil.copytree(STORED / "retired", tmp_path, dirs_exist_ok=True)
+    resumed = fe2x.run(case, "foam512-network", out=tmp_path, resume=True).history["pull.force"]
+    assert "resuming at time 1" in capfd.readouterr().err
+    assert resumed == pytest.approx(fe2x.run(case, file).history["pull.force"], rel=1e-4)
+    assert resumed != pytest.approx(fe2x.run(case, file.stem).history["pull.force"], rel=1e-4)

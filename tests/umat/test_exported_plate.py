@@ -3,7 +3,6 @@ from dataclasses import replace
 import pytest
 
 import fe2x
-from fe2x.surrogates.mlp.material import MLP
 
 
 @pytest.mark.parametrize("name", ["foam-mlp", "foam-network"])
@@ -20,9 +19,7 @@ def test_the_plate_with_an_export_gives_the_surrogates_curve(tmp_path, name):
 
 
 def test_an_exported_mlp_with_a_return_limit_does_not_cycle_at_a_tight_tolerance(tmp_path):
-    library = fe2x.load_material("foam-mlp")
-    model = replace(library.model, return_limit=library.model.return_limit or 6.8e4)
-    fe2x.export(MLP(model, library.hypothesis, library.provenance), tmp_path)
+    fe2x.export("foam-mlp", tmp_path)
     table = (tmp_path / "umat.toml").read_text()
     (tmp_path / "tight.toml").write_text(table[: table.index("precision")])
     assert fe2x.run("plate", tmp_path / "tight.toml", fixed=True).summary["status"] == "converged"
