@@ -7,18 +7,20 @@ from functools import partial
 import specimens
 from processes import call
 from records import Line
-from stopwatch import best_steps
+from stopwatch import best_steps, follow
 
 import fe2x
 from fe2x.runtime.mpi import or_world
 from rows.structures import warmed
 
 _DRIVEN_STEPS = 5
+_UNSHARED = "the machine's own limit: equal ramps with no messages"
 
 
 def ranks(quick: bool, out: str) -> list[Line]:
     one, two = _best(lambda count: call(seconds_on_ranks, quick, ranks=count), quick)
-    return _speed_ups(one, two, "ranks", 1.8)
+    alone = {_UNSHARED: one.pop(_UNSHARED)}
+    return _speed_ups(one, two, "ranks", 1.8) + _speed_ups(alone, two, "ranks", None)
 
 
 def threads(quick: bool, out: str) -> list[Line]:
@@ -40,6 +42,10 @@ def seconds_on_ranks(quick: bool) -> dict[str, float] | None:
         f"FE² cantilever with {cell.name}": min(run.summary["solve_seconds"] for run in runs),
         f"sampling {paths} paths of {cell.name}": time.perf_counter() - start,
     }
+    start = time.perf_counter()
+    for _ in range((2 if quick else 80) // comm.size):
+        follow(cell, specimens.ramp(cell))
+    seconds[_UNSHARED] = max(comm.allgather(time.perf_counter() - start))
     return seconds if comm.rank == 0 else None
 
 
@@ -70,7 +76,7 @@ def _best(seconds: Callable[[int], dict[str, float]], quick: bool) -> list[dict[
 
 
 def _speed_ups(
-    one: dict[str, float], two: dict[str, float], workers: str, target: float
+    one: dict[str, float], two: dict[str, float], workers: str, target: float | None
 ) -> list[Line]:
     return [
         Line(
