@@ -30,7 +30,7 @@ def pixels(quick: bool, out: str) -> list[Line]:
 
 
 def elements(quick: bool, out: str) -> list[Line]:
-    sizes = [(3.0, 1), (1.0, 1)] if quick else [(0.5, 3), (0.158, 1)]
+    sizes = [(3.0, 1), (1.0, 1)] if quick else [(0.5, 3), (0.158, 2)]
     costs = (Cost(*call(cost_of_plate, *size)) for size in sizes)
     return _growth(f"elements with {_SURROGATE}", *costs)
 
