@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fe2x.errors import ConvergenceError
 from fe2x.files.columns import write_columns
 from fe2x.materials.base import BaseMaterial
+from fe2x.materials.control import Indices
 from fe2x.materials.hypothesis import Hypothesis
 from fe2x.materials.marching import SMALLER_STEP, Steps, march
 from fe2x.materials.paths import LoadPaths
@@ -98,18 +99,23 @@ def _spread_paths(
         progress.update(done := counted.sum(), f"step {done} of {len(paths.target)}")
 
     def work(piece: int) -> tuple[Steps, list[NDArray[np.uint8]]]:
-        rows = np.concatenate(batches[piece])
+        rows, lengths = np.concatenate(batches[piece]), [len(path) for path in batches[piece]]
+        path_of = np.repeat(np.arange(len(lengths)), lengths)
+        last = [material.initial_state(1)] * len(lengths) if ended else []
+
+        def keep_last(reached: Indices, state: State) -> None:
+            for place, path in enumerate(path_of[reached] if ended else ()):
+                last[path] = state[[place]]
+
         steps = march(
             material,
             paths.target[rows],
             paths.by_stress[rows],
-            [len(path) for path in batches[piece]],
-            keep_states=ended is not None,
+            lengths,
             advanced=lambda taken: count(piece, taken),
+            accepted=keep_last,
         )
-        packed = [material.pack(state)[0] for state in steps.states]
-        steps.states = []
-        return steps, packed
+        return steps, [material.pack(state)[0] for state in last]
 
     def receive(piece: int, made: tuple[Steps, list[NDArray[np.uint8]]]) -> None:
         (steps, packed), rows = made, np.concatenate(batches[piece])

@@ -23,7 +23,6 @@ class Steps:
         peeq, szz: (steps,); szz is NaN unless the material reports it.
         warnings: for each message, the number of steps that it applies to.
         failures: for each step that has no answer, the cause. Its path ends there.
-        states: the last converged state (one point) of each path, if they were to be kept.
     """
 
     strain: Array
@@ -32,7 +31,6 @@ class Steps:
     szz: Array
     warnings: Counter[str] = field(default_factory=Counter)
     failures: dict[int, str] = field(default_factory=dict)
-    states: list[State] = field(default_factory=list)
 
     @classmethod
     def blank(cls, steps: int, size: int) -> "Steps":
@@ -48,7 +46,6 @@ def march(
     by_stress: NDArray[np.bool_],
     lengths: Sequence[int],
     *,
-    keep_states: bool = False,
     advanced: Callable[[int], None] = lambda steps: None,
     accepted: Callable[[Indices, State], None] = lambda rows, state: None,
 ) -> Steps:
@@ -62,7 +59,6 @@ def march(
     ends = np.cumsum(lengths)
     firsts = ends - lengths
     paths, state = np.arange(len(ends)), material.initial_state(len(ends))
-    steps.states = [state[[path]] for path in paths] if keep_states else []
     peak = np.zeros(len(ends))
     for step in range(max(lengths)):
         rows = firsts[paths] + step
@@ -85,9 +81,6 @@ def march(
         if not reached:
             break
         paths, state = np.concatenate(reached), np.concatenate(states)
-        if keep_states:
-            for place, path in enumerate(paths):
-                steps.states[path] = state[[place]]
         rows = firsts[paths] + step
         accepted(rows, state)
         peak[paths] = np.maximum(peak[paths], np.linalg.norm(steps.stress[rows], axis=1))

@@ -67,8 +67,8 @@ def launched() -> Comm:
 
 def _needs_mpi() -> bool:
     """A system's MPI library may lack its programs, and then starting it ends the process."""
-    launched = any(variable in os.environ for variable in _LAUNCHED)
-    return launched or "mpi4py.MPI" in sys.modules or find_spec("dolfinx") is not None
+    is_rank = any(variable in os.environ for variable in _LAUNCHED)
+    return is_rank or "mpi4py.MPI" in sys.modules or find_spec("dolfinx") is not None
 
 
 def _start_mpi() -> Comm:

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from fe2x.runtime.forking import fork_out, spare_cores
@@ -86,25 +86,31 @@ def _lead(
 
 
 def _follow(comm: Comm, work: Callable[[int], Any]) -> None:
-    sends, orders = [], deque[int | None]()
+    sends, pieces = [], _orders(comm)
     try:
-        while None not in orders:
-            if _has_message(comm):
-                orders.append(comm.recv(source=0))
-            elif orders and (piece := orders.popleft()) is not None:
-                sends.append(comm.isend((comm.rank, piece, work(piece)), dest=0))
-                sends = [send for send in sends if not send.Test()]
-            else:
-                time.sleep(_NAP)
+        for piece in pieces:
+            sends.append(comm.isend((comm.rank, piece, work(piece)), dest=0))
+            sends = [send for send in sends if not send.Test()]
     finally:
         sends.append(comm.isend(None, dest=0))
-        while None not in orders:
-            if _has_message(comm):
-                orders.append(comm.recv(source=0))
-            else:
-                time.sleep(_NAP)
+        for _ in pieces:  # after an error, those that were already on their way
+            pass
         for send in sends:
             send.wait()
+
+
+def _orders(comm: Comm) -> Iterator[int]:
+    """The pieces that rank 0 sends, until it says to stop. That overtakes any in reserve."""
+    reserve: deque[int] = deque()
+    while True:
+        if _has_message(comm):
+            if (piece := comm.recv(source=0)) is None:
+                return
+            reserve.append(piece)
+        elif reserve:
+            yield reserve.popleft()
+        else:
+            time.sleep(_NAP)
 
 
 def _has_message(comm: Comm) -> bool:

@@ -13,12 +13,12 @@ from fe2x.runtime.mpi import Comm, on_root, or_world, together
 from fe2x.runtime.progress import note
 from fe2x.structure.abaqus.deck import STAND_INS, input_file
 from fe2x.structure.abaqus.laws import law_keywords
-from fe2x.structure.case import Case, checked
+from fe2x.structure.case import Case
 from fe2x.structure.model import Model
 from fe2x.surrogates.export.bundle import Bundle, bundle
 from fe2x.surrogates.surrogate import Surrogate
 from fe2x.workflows.loading import Source, load_material
-from fe2x.workflows.preparation import prepare, read_case
+from fe2x.workflows.preparation import prepare, variant_of
 
 
 def export(
@@ -53,8 +53,7 @@ def export(
 
 def _model(case: Case | str | PathLike[str], material: Material | Source, comm: Comm) -> Model:
     with together(comm):
-        case = case if isinstance(case, Case) else read_case(case)
-        case = checked(replace(case, material=material))
+        case = variant_of(case, material)
     model = prepare(case, False, comm).model
     if (element := model.mesh.element) in STAND_INS:
         note(comm, f"note: Abaqus has no {element} element, so {STAND_INS[element]} is written.")
